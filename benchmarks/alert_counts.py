@@ -22,12 +22,12 @@ import pandas as pd
 import yaml
 
 from monitor.cli.files import FileOptions
-from monitor.engine.engine import Engine
+from monitor.engine.symbols.engine import Engine
 from monitor.market.bars import Bars, minute_to_datetime
 from monitor.market.calendars import Calendars, Session
 from monitor.risk.method import Method
-from monitor.service.store import Database, Store
-from monitor.service.symbol_metrics import SymbolMetrics
+from monitor.service.symbols.series import SymbolMetrics
+from monitor.store import Database, Store
 from tests.support.needs import ROOT
 from tests.support.prometheus import Prometheus
 

@@ -19,14 +19,14 @@ from pathlib import Path
 import numpy as np
 from arch import arch_model
 
+from monitor.backtest.samples import walk_forward
+from monitor.backtest.scores import Ledger, score_all
 from monitor.cli.files import FileOptions
 from monitor.cli.output import note, print_rows
-from monitor.engine.backtest import walk_forward
-from monitor.engine.batch import estimate_daily
 from monitor.engine.results import DailyResult
+from monitor.engine.symbols.batch import estimate_daily
 from monitor.market.calendars import Calendars
 from monitor.risk.arrays import Floats
-from monitor.risk.backtest.scores import Ledger, score_all
 from monitor.risk.empirical import sample_risk
 from monitor.risk.forecasts import HISTORY_SESSIONS, Past, forecast
 from monitor.risk.method import Method, Quality

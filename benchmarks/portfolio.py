@@ -13,13 +13,13 @@ from datetime import date
 import numpy as np
 
 from monitor.cli.output import print_rows
-from monitor.engine.portfolio.desk import Desk, Waits
-from monitor.market.books import Book
+from monitor.engine.portfolios.engine import Desk, Waits
 from monitor.market.calendars import Calendars
+from monitor.market.portfolios import Book
 from monitor.risk.method import Method, Quality
-from monitor.service.portfolio import messages
-from monitor.service.store import Database
-from monitor.service.store.portfolios import PortfolioStore
+from monitor.service.portfolios import messages
+from monitor.store import Database
+from monitor.store.portfolios import PortfolioStore
 from producers.simulator import SimulatedMarket
 
 MINUTES = range(200, 221)

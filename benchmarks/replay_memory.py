@@ -23,8 +23,8 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from monitor.cli.output import print_rows
+from monitor.files import Hints, read_bars
 from monitor.market.calendars import Calendars
-from monitor.market.files import Hints, read_bars
 
 SYMBOL_ROWS = 100_000
 SESSION_ROWS = 390

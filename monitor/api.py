@@ -6,11 +6,11 @@ from typing import Literal
 
 import pandas as pd
 
-from monitor.engine.batch import estimate_daily, estimate_forecasts
 from monitor.engine.results import DAILY_COLUMNS, FORECAST_COLUMNS
+from monitor.engine.symbols.batch import estimate_daily, estimate_forecasts
+from monitor.files import Hints, bars_from_frame
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendars
-from monitor.market.files import Hints, bars_from_frame
 from monitor.risk.method import Method
 
 _log = logging.getLogger(__name__)

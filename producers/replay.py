@@ -14,10 +14,10 @@ from aiokafka.errors import KafkaError
 from numpy.typing import NDArray
 
 from monitor.errors import RiskmonError
+from monitor.kafka.codec import encode, to_messages
+from monitor.kafka.config import Broker
 from monitor.market.bars import Bars
-from monitor.market.broker import Broker
 from monitor.market.calendars import Calendar, Calendars
-from monitor.market.wire import encode, to_messages
 
 _ALL_TIME = (date.min, date.max)
 _BATCH_ROWS = 1000  # holds the event loop for about 10 ms

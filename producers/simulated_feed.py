@@ -23,10 +23,10 @@ from prometheus_client import (
 )
 
 from monitor.errors import RiskmonError
+from monitor.kafka.codec import encode, to_messages
+from monitor.kafka.config import Broker
 from monitor.market.bars import Bars
-from monitor.market.broker import Broker
 from monitor.market.calendars import Calendar
-from monitor.market.wire import encode, to_messages
 from monitor.serving import serving
 from producers.simulator import SimulatedMarket
 

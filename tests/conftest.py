@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from monitor.cli.demo.broker import embedded_broker
-from monitor.market.broker import Broker
+from monitor.kafka.config import Broker
 from tests.support.kafka import ApacheKafka, fetch_jars
 from tests.support.needs import EVERYTHING_REQUIRED, need
 from tests.support.postgres import Postgres, find_binaries

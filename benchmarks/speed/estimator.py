@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.speed import transcription
 from monitor import Method
-from monitor.engine.buffers import Buffers
 from monitor.engine.session_bars import SessionBars
+from monitor.engine.symbols.buffers import Buffers
 from monitor.risk.estimator import Estimator
 from producers.simulator import SimulatedMarket
 from tests.support.bars import sessions

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import sqlalchemy as sa
 from aiokafka import AIOKafkaProducer
 
-from monitor.engine.engine import Limits
-from monitor.market import wire
-from monitor.service.store import Database, schema
+from monitor.engine.symbols.engine import Limits
+from monitor.kafka import codec
+from monitor.store import Database, schema
 from producers.simulator import SimulatedMarket
 from tests.support.bars import sessions
-from tests.support.desk import Desk
+from tests.support.stepped import Desk
 
 ORIGINALS = [f"S{number:02}" for number in range(50)]
 HISTORY = 1260
@@ -54,8 +54,8 @@ def minutes(symbols: int, start: int) -> Iterator[list[tuple[bytes, bytes]]]:
     for session, first in zip(DAYS[HISTORY:], (start, 0), strict=True):
         bars = SIMULATOR.session_bars(session)
         for slot in range(first, session.minutes):
-            originals = wire.to_messages(bars[slot * len(ORIGINALS) : (slot + 1) * len(ORIGINALS)])
-            encoded = [(message.symbol.encode(), wire.encode(message)) for message in originals]
+            originals = codec.to_messages(bars[slot * len(ORIGINALS) : (slot + 1) * len(ORIGINALS)])
+            encoded = [(message.symbol.encode(), codec.encode(message)) for message in originals]
             yield [
                 (prefix + key, value.replace(key, prefix + key, 1))
                 for prefix in prefixes

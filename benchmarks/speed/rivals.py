@@ -10,8 +10,8 @@ from aiokafka import AIOKafkaConsumer
 from quixstreams import Application
 from quixstreams.dataframe.windows import Mean
 
-from monitor.market.broker import Broker
-from monitor.market.wire import BarMessage
+from monitor.kafka.codec import BarMessage
+from monitor.kafka.config import Broker
 
 
 async def bare_loop(broker: Broker, topic: str, count: int) -> float:

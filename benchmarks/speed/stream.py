@@ -14,12 +14,12 @@ import numpy as np
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from benchmarks.speed import market, rivals
-from monitor.market.broker import Broker
+from monitor.kafka.config import Broker
 from producers.simulator import SimulatedMarket
 from tests.service.rig import Rig, RunningMonitor, rigged
-from tests.support.desk import DEFAULTS
 from tests.support.kafka import ApacheKafka, fetch_jars
 from tests.support.postgres import Postgres, find_binaries
+from tests.support.stepped import DEFAULTS
 
 FULL_RUN_SYMBOLS = 10_000  # above this, fewer bursts and no backlog
 QUIX_MESSAGES = 100_000

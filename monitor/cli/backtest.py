@@ -17,7 +17,7 @@ from monitor.cli.output import FormatOption, note, print_rows
 from monitor.errors import RiskmonError
 
 if TYPE_CHECKING:
-    from monitor.risk.backtest.scores import Ledger, Score
+    from monitor.backtest.scores import Ledger, Score
 
 # The losses are left out: a figure that has seen the day's return wins them by copying it.
 IN_SAMPLE_COLUMNS = (
@@ -54,9 +54,9 @@ def backtest(
 
     --from and --to choose the days to score; earlier days still train.
     """
-    from monitor.engine import backtest as engine
-    from monitor.engine.batch import estimate_daily
-    from monitor.risk.backtest.scores import Score, score_all
+    from monitor.backtest import samples as engine
+    from monitor.backtest.scores import Score, score_all
+    from monitor.engine.symbols.batch import estimate_daily
 
     if report:
         _check_report(report, in_sample)
@@ -79,8 +79,8 @@ def backtest(
         ledgers = [run(history, method, calendar, days) for history, calendar in histories]
         source = "Each forecast was made from earlier days alone."
     elif store:
-        from monitor.service.store import Database
-        from monitor.service.store.ledgers import issued_forecasters, read_ledgers
+        from monitor.backtest.stored import issued_forecasters, read_ledgers
+        from monitor.store import Database
 
         with Database(store, create=False) as database:
             names = (
@@ -101,7 +101,7 @@ def backtest(
     for line in notes:
         note(line)
     if report:
-        from monitor.cli.report.page import render
+        from monitor.backtest.report.page import render
 
         _write(report, render(ledgers, scores, source, notes))
     columns = IN_SAMPLE_COLUMNS if in_sample else tuple(field.name for field in fields(Score))

@@ -18,8 +18,8 @@ def estimate(
     style: FormatOption = "table",
 ) -> None:
     """Print each session's realized VaR and ES. Needs no broker and no store."""
-    from monitor.engine.batch import estimate_daily, estimate_forecasts
     from monitor.engine.results import DAILY_COLUMNS, FORECAST_COLUMNS
+    from monitor.engine.symbols.batch import estimate_daily, estimate_forecasts
 
     method, calendars = settings.build(), exchanges.build()
     bars = reading.unordered(files, calendars)

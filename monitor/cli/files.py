@@ -11,9 +11,9 @@ from monitor.cli.options import option
 from monitor.cli.output import note
 
 if TYPE_CHECKING:
+    from monitor.files import BarSource
     from monitor.market.bars import Bars
     from monitor.market.calendars import Calendars
-    from monitor.market.files import BarSource
 
 Files = Annotated[
     list[Path],
@@ -46,12 +46,12 @@ class FileOptions:
 
     def open(self, paths: Sequence[Path], calendars: "Calendars") -> "BarSource":
         """Read the files, saying on stderr how."""
-        from monitor.market.files import Hints, read_bars
+        from monitor.files import Hints, read_bars
 
         return read_bars(paths, calendars, Hints(**vars(self)), note)
 
     def unordered(self, paths: Sequence[Path], calendars: "Calendars") -> Iterator["Bars"]:
         """The same bars, sooner, for a command that does not need them in time order."""
-        from monitor.market.files import Hints, read_unordered
+        from monitor.files import Hints, read_unordered
 
         return read_unordered(paths, calendars, Hints(**vars(self)), note)

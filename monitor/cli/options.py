@@ -19,7 +19,7 @@ from monitor.risk.method import (
 )
 
 if TYPE_CHECKING:
-    from monitor.market.broker import Broker
+    from monitor.kafka.config import Broker
     from monitor.market.calendars import Calendars
 
 DEFAULT_STORE = "sqlite:///riskmon.db"
@@ -143,7 +143,7 @@ class KafkaOptions:
     ] = None
 
     def build(self) -> "Broker":
-        from monitor.market.broker import Broker
+        from monitor.kafka.config import Broker
 
         servers = split_list(self.kafka) or [""]
         for server in servers:

@@ -20,7 +20,7 @@ from monitor.cli.signals import run_until_signalled
 from monitor.errors import RiskmonError
 
 if TYPE_CHECKING:
-    from monitor.service.settings import Settings, Topics
+    from monitor.service.symbols.settings import Settings, Topics
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class OutputOptions:
     )
 
     def build(self, bars_topic: str) -> "Topics":
-        from monitor.service.settings import Topics
+        from monitor.service.symbols.settings import Topics
 
         names = [
             check_topic(name, f"--{key.replace('_', '-')}") for key, name in vars(self).items()
@@ -77,8 +77,8 @@ def run(
     http: HttpAddress = DEFAULT_HTTP,
 ) -> None:
     """Follow the bars on Kafka: estimate live, store each close, and forecast the next day."""
-    from monitor.engine.engine import Limits
-    from monitor.service.settings import Settings
+    from monitor.engine.symbols.engine import Limits
+    from monitor.service.symbols.settings import Settings
 
     settings = Settings(
         broker=kafka.build(),
@@ -97,9 +97,9 @@ def run(
 
 async def _serve(settings: "Settings", store: str, host: str, port: int) -> None:
     from monitor.service.http import application
-    from monitor.service.monitor import Monitor
-    from monitor.service.store import Database, Store
+    from monitor.service.symbols.service import Monitor
     from monitor.serving import serving
+    from monitor.store import Database, Store
 
     gc.freeze()  # the modules are here to stay, so no collection need walk them again
     with Database(store) as database:

@@ -24,8 +24,8 @@ def backfill(
     store: StoreUrl = DEFAULT_STORE,
 ) -> None:
     """Put history straight into the store, so that drift and forecasts start warm."""
-    from monitor.service.backfill import backfill as write
-    from monitor.service.store import Database, Store
+    from monitor.service.symbols.backfill import backfill as write
+    from monitor.store import Database, Store
 
     method, calendars = settings.build(), exchanges.build()
     with (
@@ -53,7 +53,7 @@ def export(
     style: FormatOption = "table",
 ) -> None:
     """Print the store's current daily results, forecasts or portfolio closes."""
-    from monitor.service.store import Database, exports, fingerprint
+    from monitor.store import Database, exports, fingerprint
 
     sessions = period.build()
     with Database(store, create=False) as database:
@@ -74,9 +74,9 @@ def recompute(
     ] = False,
 ) -> None:
     """Redo the store's results from its bars under new settings. Stop the monitor first."""
-    from monitor.service.store import Database
-    from monitor.service.store.recompute import outdated_symbols
-    from monitor.service.store.recompute import recompute as redo
+    from monitor.store import Database
+    from monitor.store.recompute import outdated_symbols
+    from monitor.store.recompute import recompute as redo
 
     method, calendars = settings.build(), exchanges.build()
     sessions = 0

@@ -1,1 +1,1 @@
-"""The bar and its wire form, the broker that carries it, calendars, and bar files."""
+"""The market's own things: bars, portfolios and calendars."""

@@ -26,7 +26,7 @@ def _cache_folder() -> str:
     # of what it calls in another. A folder named after all compiled source cannot go stale.
     digest = hashlib.sha256()
     package = Path(__file__).parents[1]
-    for path in sorted([*package.glob("risk/*.py"), *package.glob("engine/*.py")]):
+    for path in sorted([*package.glob("risk/**/*.py"), *package.glob("engine/**/*.py")]):
         source = path.read_bytes()
         if b"@compiled" in source or path.name in ("compiled.py", "method.py"):
             digest.update(source)

@@ -1,1 +1,1 @@
-"""The adapters around the engine: Kafka, the store, metrics and HTTP."""
+"""The two live services, and what they share: the consumer loop, retries, metrics and HTTP."""

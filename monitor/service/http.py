@@ -7,9 +7,9 @@ from aiohttp import web
 from prometheus_client import disable_created_metrics, generate_latest
 
 from monitor.service.metrics import Health
-from monitor.service.monitor import Monitor
 from monitor.service.page import page_routes
-from monitor.service.symbol_metrics import SymbolMetrics
+from monitor.service.symbols.series import SymbolMetrics
+from monitor.service.symbols.service import Monitor
 
 EXPOSITION_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

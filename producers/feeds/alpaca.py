@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Sequence
 
 import msgspec
 
-from monitor.market.wire import format_minute
+from monitor.kafka.codec import format_minute
 from producers.feeds.vendor import (
     Api,
     DisconnectedError,

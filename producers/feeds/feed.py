@@ -10,9 +10,9 @@ from typing import NoReturn
 import aiohttp
 
 from monitor.errors import RiskmonError
-from monitor.market.broker import Broker
+from monitor.kafka.codec import format_minute
+from monitor.kafka.config import Broker
 from monitor.market.calendars import Calendars
-from monitor.market.wire import format_minute
 from monitor.tasks import cancel, race
 from producers.feeds.hours import Hours
 from producers.feeds.outbox import Outbox

@@ -9,7 +9,7 @@ from typing import NoReturn
 from aiokafka import AIOKafkaProducer, errors
 
 from monitor.errors import RiskmonError
-from monitor.market.broker import Broker, BrokerUnreachableError
+from monitor.kafka.config import Broker, BrokerUnreachableError
 from producers.feeds.retry import Backoff
 from producers.feeds.status import Outcome, Status
 from producers.feeds.vendor import Bar

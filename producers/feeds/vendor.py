@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple, Protocol, TypeVar
 import msgspec
 
 from monitor.errors import RiskmonError
-from monitor.market.wire import BarMessage, encode, format_minute
+from monitor.kafka.codec import BarMessage, encode, format_minute
 
 MINUTE_MS = 60_000
 _MAX_QUOTE_LENGTH = 400

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from monitor.service.store import Database, ownership
+from monitor.store import Database, leases
 from tests.service.rig import RunningMonitor, eventually
 from tests.support.command import RISKMON, riskmon
 
@@ -32,7 +32,7 @@ def test_the_simulated_demo_runs_to_its_end_with_its_book_twice_on_one_store(tmp
 def test_the_demo_keeps_out_of_a_real_monitors_store(tmp_path):
     url = f"sqlite:///{tmp_path}/risk.db"
     with Database(url) as database:
-        ownership.claim(database, "market.bars", [0])
+        leases.claim(database, "market.bars", [0])
     refused = riskmon("demo", "--once", *ANY_PORT, env={"RISKMON_STORE": url}, status=1)
     assert "belongs to `riskmon run`" in refused.stderr
 

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 from monitor.cli.app import app
 from monitor.errors import RiskmonError
-from monitor.market.broker import Broker
+from monitor.kafka.config import Broker
 from tests.producers.feeds.running import eventually, fill, last_versions
 from tests.producers.feeds.servers import KEY, KEYS, SECRET, SERVERS, flat
 from tests.support.command import RISKMON, clean_environment

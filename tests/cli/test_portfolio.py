@@ -6,11 +6,11 @@ from typer.testing import CliRunner
 
 from monitor.cli.app import app
 from monitor.errors import RiskmonError
-from monitor.service.store import Database
-from tests.service.portfolio.support import stored_rows
+from monitor.store import Database
+from tests.service.portfolios.support import stored_rows
 from tests.support.bars import simulated, write_csv
-from tests.support.books import batch, book, closes, rows_of, write_positions
 from tests.support.command import riskmon
+from tests.support.portfolios import batch, book, closes, rows_of, write_positions
 
 BARS = simulated("2025-10-01", 24, ("A", "B"))
 BOOKS = [book("=desk", A=100, B=-40), book("typo", A=1, b=1)]

@@ -7,7 +7,7 @@ import pytest
 
 from monitor.cli.replay import parse_speed
 from monitor.errors import RiskmonError
-from tests.market.files.support import market, on_wall
+from tests.files.support import market, on_wall
 from tests.support.command import RISKMON, clean_environment, riskmon
 from tests.support.kafka import read_topic
 from tests.support.needs import free_port

@@ -4,11 +4,11 @@ from dataclasses import replace
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from monitor.cli.report.page import MAX_CHARTED, render
-from monitor.cli.report.verdict import judge, ranking
-from monitor.risk.backtest.scores import score_all
+from monitor.backtest.report.page import MAX_CHARTED, render
+from monitor.backtest.scores import score_all
+from monitor.backtest.verdict import judge, ranking
+from tests.support.histories import ledger_of
 from tests.support.needs import need
-from tests.support.pasts import ledger_of
 
 RETURNS = np.random.default_rng(0).normal(0, 0.01, 2000)
 

@@ -1,7 +1,7 @@
 import pytest
 
-from monitor.service.store import Database
-from tests.support.desk import Desk
+from monitor.store import Database
+from tests.support.stepped import Desk
 
 
 @pytest.fixture

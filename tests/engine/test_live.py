@@ -6,15 +6,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor import Method
-from monitor.engine.buffers import Buffers
 from monitor.engine.session_bars import SessionBars
+from monitor.engine.symbols.buffers import Buffers
 from monitor.market.calendars import Calendars
 from monitor.risk.estimator import Estimator
 from monitor.risk.method import Quality
 from monitor.risk.subordinators import tpv_intensity
 from tests.risk import plain
 from tests.support.bars import day_of, random_closes, simulated
-from tests.support.desk import DEFAULTS, Desk, expected, stored
+from tests.support.stepped import DEFAULTS, Desk, expected, stored
 
 ESTIMATOR = Estimator(DEFAULTS)
 

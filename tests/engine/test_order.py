@@ -6,9 +6,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.service.store import Database, exports
+from monitor.store import Database, exports
 from tests.support.bars import day_of, disordered, joined, random_closes, simulated
-from tests.support.desk import Desk, expected, stored
+from tests.support.stepped import Desk, expected, stored
 
 
 def patchy_market(random):

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import monitor
-from monitor.engine.batch import estimate_daily
+from monitor.engine.symbols.batch import estimate_daily
 from monitor.risk.method import Quality
 from tests.support.bars import CALENDARS, read, sessions
-from tests.support.desk import DEFAULTS
+from tests.support.stepped import DEFAULTS
 
 KEYS = ["symbol", "session", "level"]
 

@@ -5,11 +5,11 @@ import weakref
 import numpy as np
 import pytest
 
-from monitor.engine.engine import Limits
+from monitor.engine.symbols.engine import Limits
 from monitor.market.calendars import Calendars
 from monitor.risk.method import Quality
 from tests.support.bars import bars_at, day_of, joined, minute, random_closes, sessions, simulated
-from tests.support.desk import NOW, Desk, expected, stored
+from tests.support.stepped import NOW, Desk, expected, stored
 
 DAY, NEXT_DAY = "2025-11-20", "2025-11-21"
 CLOSE = sessions(DAY)[0].close * 60

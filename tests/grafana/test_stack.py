@@ -32,7 +32,7 @@ from tests.grafana.files import (
     queries,
 )
 from tests.producers.feeds.servers import SERVERS
-from tests.service.portfolio.support import start as start_portfolio
+from tests.service.portfolios.support import start as start_portfolio
 from tests.service.rig import RunningMonitor, eventually, rigged
 from tests.support.bars import joined
 from tests.support.command import RISKMON, clean_environment

@@ -9,12 +9,12 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from monitor.cli.demo.broker import embedded_broker
 from monitor.errors import RiskmonError
-from monitor.market.broker import Broker
-from monitor.market.files import Hints, read_bars
-from monitor.market.wire import decode
+from monitor.files import Hints, read_bars
+from monitor.kafka.codec import decode
+from monitor.kafka.config import Broker
 from producers import replay as module
 from producers.replay import replay
-from tests.market.files.support import CALENDARS, assert_same, market, to_frame
+from tests.files.support import CALENDARS, assert_same, market, to_frame
 from tests.support.kafka import read_topic
 
 

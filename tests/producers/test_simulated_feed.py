@@ -4,8 +4,8 @@ from contextlib import asynccontextmanager
 import aiohttp
 import pytest
 
+from monitor.kafka.codec import format_minute, to_messages
 from monitor.market.calendars import Calendar
-from monitor.market.wire import format_minute, to_messages
 from producers.simulated_feed import SimulatedFeed
 from producers.simulator import SYMBOLS, SimulatedMarket
 from tests.support.bars import minute, sessions

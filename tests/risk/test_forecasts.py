@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from monitor.risk.backtest.coverage import kupiec
-from monitor.risk.backtest.losses import fz0
+from monitor.backtest.statistics.coverage import kupiec
+from monitor.backtest.statistics.losses import fz0
 from monitor.risk.forecasts import HISTORY_SESSIONS, Past, forecast
-from tests.support.pasts import LEVELS, simulated_past
+from tests.support.histories import LEVELS, simulated_past
 
 FORECASTERS = ["ar1", "calibrated", "ema", "random_walk"]
 

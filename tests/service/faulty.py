@@ -8,9 +8,9 @@ import signal
 import sys
 
 from monitor.cli.app import main
-from monitor.service.link import Link
-from monitor.service.store import Store
-from monitor.service.store.writing import Writer
+from monitor.kafka.client import Link
+from monitor.store import Store
+from monitor.store.writing import Writer
 
 STEPS = ("before_store", "within_store", "stored", "half_published", "published", "before_commit")
 

@@ -3,14 +3,14 @@
 import asyncio
 import time
 
-from monitor.market.broker import Broker
+from monitor.kafka.config import Broker
 from monitor.service.http import application
-from monitor.service.monitor import Monitor
-from monitor.service.settings import Settings
+from monitor.service.symbols.service import Monitor
+from monitor.service.symbols.settings import Settings
 from monitor.serving import serving
 from producers.simulator import SimulatedMarket
 from tests.support.bars import joined, sessions
-from tests.support.desk import Desk
+from tests.support.stepped import Desk
 
 MARKUP = "<img src=x onerror=alert(1)>"
 ODD_SYMBOLS = ("BTC/USD", "..", "A&B=#%41 +?", MARKUP)

@@ -11,13 +11,13 @@ from contextlib import contextmanager
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from monitor.market import wire
-from monitor.service.settings import Topics
-from monitor.service.store import Database
+from monitor.kafka import codec
+from monitor.service.symbols.settings import Topics
+from monitor.store import Database
 from tests.support.command import RISKMON, clean_environment
-from tests.support.desk import DEFAULTS, expected, stored
 from tests.support.kafka import read_topic
 from tests.support.needs import ROOT, free_port
+from tests.support.stepped import DEFAULTS, expected, stored
 
 
 def eventually(condition, what, seconds=120):
@@ -115,8 +115,8 @@ class Rig:
         return self.monitors[-1]
 
     def send(self, bars, partition=None):
-        messages = wire.to_messages(bars)
-        self.send_raw([(m.symbol.encode(), wire.encode(m)) for m in messages], partition)
+        messages = codec.to_messages(bars)
+        self.send_raw([(m.symbol.encode(), codec.encode(m)) for m in messages], partition)
 
     def send_raw(self, messages, partition=None):
         async def send():

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from monitor.market.broker import Broker
+from monitor.kafka.config import Broker
 from tests.service.rig import rigged
 from tests.support.bars import read, simulated, write_csv
 from tests.support.command import riskmon

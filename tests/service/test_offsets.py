@@ -1,7 +1,7 @@
 import pytest
 
 from monitor.service.metrics import Metrics
-from monitor.service.offsets import starting_offset
+from monitor.service.symbols.offsets import starting_offset
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
-from monitor.market.broker import Broker
+from monitor.kafka.config import Broker
 from tests.service.rig import eventually, rigged
 from tests.support.bars import joined, simulated
 from tests.support.kafka import ApacheKafka

@@ -6,17 +6,17 @@ import time
 import pytest
 from playwright.async_api import async_playwright, expect
 
-from monitor.engine.portfolio.limits import RiskLimits
+from monitor.engine.portfolios.limits import RiskLimits
 from monitor.service.http import application
-from monitor.service.portfolio.http import books_route
-from monitor.service.portfolio.service import PortfolioService
-from monitor.service.portfolio.settings import PortfolioSettings
-from monitor.service.store import Database
+from monitor.service.portfolios.http import books_route
+from monitor.service.portfolios.service import PortfolioService
+from monitor.service.portfolios.settings import PortfolioSettings
 from monitor.serving import serving
+from monitor.store import Database
 from tests.service.paged import DAYS, MARKUP, ODD_SYMBOLS, HandFedMonitor, newcomers, served, week
 from tests.support.bars import CALENDARS
-from tests.support.books import batch, book
 from tests.support.needs import need
+from tests.support.portfolios import batch, book
 
 expect.set_options(timeout=60_000)
 

@@ -8,7 +8,7 @@ from monitor.engine.results import LiveResult
 from monitor.market.calendars import Calendar
 from monitor.service.page import detail
 from monitor.service.page.freshness import MarketClock
-from monitor.service.store import Database, exports
+from monitor.store import Database, exports
 from tests.service.paged import DAYS, ODD_SYMBOLS, HandFedMonitor, newcomers, served, week
 from tests.support.needs import ROOT, need
 from tests.support.postgres import Postgres, find_binaries

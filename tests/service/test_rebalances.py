@@ -6,22 +6,22 @@ from functools import partial
 
 import pytest
 
-from monitor.engine.portfolio.desk import Waits
-from monitor.engine.portfolio.limits import RiskLimits
+from monitor.engine.portfolios.engine import Waits
+from monitor.engine.portfolios.limits import RiskLimits
+from monitor.kafka.client import connect
 from monitor.service import worker
-from monitor.service.link import connect
-from monitor.service.monitor import Monitor
-from monitor.service.portfolio import worker as portfolio_worker
-from monitor.service.portfolio.assignor import WholeTopicAssignor
-from monitor.service.portfolio.service import PortfolioService
-from monitor.service.portfolio.settings import PortfolioSettings
-from monitor.service.settings import Settings
-from monitor.service.store import Database, Store
+from monitor.service.portfolios import worker as portfolio_worker
+from monitor.service.portfolios.assignor import WholeTopicAssignor
+from monitor.service.portfolios.service import PortfolioService
+from monitor.service.portfolios.settings import PortfolioSettings
+from monitor.service.symbols.service import Monitor
+from monitor.service.symbols.settings import Settings
+from monitor.store import Database, Store
 from monitor.tasks import race
-from tests.service.portfolio.support import stored_rows
+from tests.service.portfolios.support import stored_rows
 from tests.service.rig import eventually
 from tests.support.bars import sessions, simulated
-from tests.support.books import book, closes, rows_of
+from tests.support.portfolios import book, closes, rows_of
 
 pytestmark = pytest.mark.slow
 

@@ -7,24 +7,23 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
 from monitor import Method, RiskmonError
-from monitor.engine.engine import Limits
+from monitor.engine.symbols.engine import Limits
 from monitor.market.calendars import Calendars
 from monitor.service import backfill as backfilling
-from monitor.service.store import (
+from monitor.store import (
     Database,
     OutdatedError,
     Store,
     exports,
     fingerprint,
-    ownership,
     schema,
 )
-from monitor.service.store.database import VERSION_TABLE
-from monitor.service.store.recompute import outdated_symbols, recompute
+from monitor.store.database import VERSION_TABLE
+from monitor.store.recompute import outdated_symbols, recompute
 from producers.simulator import SimulatedMarket
 from tests.support.bars import CALENDARS, joined, sessions, simulated
-from tests.support.desk import DEFAULTS, NOW, Desk, expected, stored
 from tests.support.needs import free_port
+from tests.support.stepped import DEFAULTS, NOW, Desk, expected, stored
 
 BARS = simulated()
 OTHER = Method(steps=39, levels=(0.1, 0.01), forecasters=("ar1", "ema"), drift_span=5)
@@ -82,15 +81,15 @@ def test_the_views_hold_the_current_rows(database):
 
 
 def test_a_writer_that_lost_its_partition_writes_nothing(database, store_url):
-    desk, claim = Desk(database), ownership.claim(database, "bars", [0, 1])
+    desk, claim = Desk(database), leases.claim(database, "bars", [0, 1])
     with Database(store_url) as successor:
-        ownership.claim(successor, "bars", [1])
+        leases.claim(successor, "bars", [1])
     desk.engine.ingest(BARS, NOW)
     claim.offsets[0] = 500
     with pytest.raises(OutdatedError, match="partition 1"):
         desk.store.write(desk.engine.flush(), [], claim)
     assert stored(database) == ([], [], {})
-    assert ownership.claim(database, "bars", [0]).offsets == {0: None}
+    assert leases.claim(database, "bars", [0]).offsets == {0: None}
 
 
 @pytest.mark.parametrize("known", [0, 100])

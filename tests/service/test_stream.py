@@ -18,7 +18,7 @@ from tests.support.bars import (
     write_csv,
 )
 from tests.support.command import riskmon
-from tests.support.desk import expected
+from tests.support.stepped import expected
 
 
 def test_real_files_replayed_give_the_rows_of_estimate(sqlite_rig, shared):

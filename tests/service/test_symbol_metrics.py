@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from monitor.service.store import Database
-from monitor.service.symbol_metrics import SymbolMetrics
+from monitor.service.symbols.series import SymbolMetrics
+from monitor.store import Database
 from tests.support.bars import day_of, joined, random_closes, sessions
-from tests.support.desk import DEFAULTS, NOW, Desk
+from tests.support.stepped import DEFAULTS, NOW, Desk
 
 ODD = '100%d "nan\\ nan'
 

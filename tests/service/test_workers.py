@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions
 
-from monitor.service.store import Database, exports
+from monitor.store import Database, exports
 from tests.service import faulty
 from tests.service.rig import eventually
 from tests.support.bars import disordered, joined, simulated

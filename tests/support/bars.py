@@ -4,10 +4,10 @@ from datetime import date, datetime
 
 import numpy as np
 
-from monitor.market import wire
+from monitor.files import Hints, read_bars
+from monitor.kafka import codec
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendars
-from monitor.market.files import Hints, read_bars
 from producers.simulator import SimulatedMarket
 
 CALENDARS = Calendars()
@@ -61,7 +61,7 @@ def read(*paths):
 
 def write_csv(bars, path):
     rows = (
-        f"{m.symbol},{m.ts},{m.open or ''},{m.close},{m.volume}\n" for m in wire.to_messages(bars)
+        f"{m.symbol},{m.ts},{m.open or ''},{m.close},{m.volume}\n" for m in codec.to_messages(bars)
     )
     path.write_text("symbol,ts,open,close,volume\n" + "".join(rows))
     return path

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from monitor.market.broker import Broker, stop_client
+from monitor.kafka.config import Broker, stop_client
 from tests.support.needs import ROOT, free_port
 
 POM = Path(__file__).with_name("pom.xml")

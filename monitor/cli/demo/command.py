@@ -21,7 +21,7 @@ from monitor.cli.signals import run_until_signalled
 
 if TYPE_CHECKING:
     from monitor.market.calendars import Calendars
-    from monitor.service.store import Store
+    from monitor.store import Store
     from producers.replay import Source
 
 _SIMULATED_DAY = date(2025, 6, 2)
@@ -54,13 +54,13 @@ def demo(
     pace, method, address = parse_speed(speed), settings.build(), parse_address(http, "--http")
     note("starting; the first run compiles the estimator, which takes a few seconds more")
 
-    from monitor.cli.demo.books import book_service
     from monitor.cli.demo.broker import embedded_broker
+    from monitor.cli.demo.portfolios import book_service
     from monitor.cli.demo.show import Show
-    from monitor.market.broker import Broker
-    from monitor.service.monitor import Monitor
-    from monitor.service.settings import Settings, Topics
-    from monitor.service.store import Database, Store, ownership
+    from monitor.kafka.config import Broker
+    from monitor.service.symbols.service import Monitor
+    from monitor.service.symbols.settings import Settings, Topics
+    from monitor.store import Database, Store, leases
 
     calendars = exchanges.build()
     with ExitStack() as stack:
@@ -68,7 +68,7 @@ def demo(
         broker = Broker(stack.enter_context(embedded_broker()), idempotence=False, partitions=2)
         url = store or f"sqlite:///{stack.enter_context(TemporaryDirectory())}/demo.db"
         database, topics = stack.enter_context(Database(url)), Topics(bars="demo.bars")
-        ownership.reset_for_demo(database, topics.bars)
+        leases.reset_for_demo(database, topics.bars)
         results = Store(database, method, calendars)
         monitor = Monitor(
             Settings(broker=broker, method=method, calendars=calendars, topics=topics), results
@@ -86,7 +86,7 @@ def demo(
 
 def _simulated(store: "Store", calendars: "Calendars") -> "Source":
     """Backfill the market's history, and give the sessions to play."""
-    from monitor.service.backfill import backfill
+    from monitor.service.symbols.backfill import backfill
     from producers.simulator import SimulatedMarket
 
     sessions, first = calendars.default.sessions, calendars.default.index_of(_SIMULATED_DAY)

@@ -8,13 +8,13 @@ from aiohttp import web
 from rich.console import Console, Group
 from rich.live import Live
 
-from monitor.cli.demo.books import book_table
+from monitor.cli.demo.portfolios import book_table
 from monitor.cli.demo.table import risk_table
 from monitor.errors import RiskmonError
 from monitor.service.http import application
-from monitor.service.monitor import Monitor
-from monitor.service.portfolio.http import books_route
-from monitor.service.portfolio.service import PortfolioService
+from monitor.service.portfolios.http import books_route
+from monitor.service.portfolios.service import PortfolioService
+from monitor.service.symbols.service import Monitor
 from monitor.serving import serving
 from monitor.tasks import race
 from producers.replay import Source, replay

@@ -8,8 +8,8 @@ from rich.table import Table
 from rich.text import Text
 
 from monitor.engine.results import LiveResult
-from monitor.engine.standing import Standing
-from monitor.engine.track import Track
+from monitor.engine.symbols.summary import Standing
+from monitor.engine.symbols.tracker import Track
 from monitor.market.bars import minute_to_datetime
 from monitor.risk.method import Method, Quality
 

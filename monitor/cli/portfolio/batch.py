@@ -7,17 +7,17 @@ from pathlib import Path
 
 from monitor.cli.files import FileOptions
 from monitor.cli.output import Format, note, print_rows
-from monitor.engine.portfolio.batch import Batch, by_calendar
-from monitor.engine.portfolio.limits import RiskLimits
-from monitor.engine.portfolio.outlook import FORECAST_COLUMNS
-from monitor.engine.portfolio.valuation import COLUMNS, Valuation
-from monitor.engine.portfolio.window import Status
+from monitor.engine.portfolios.batch import Batch, by_calendar
+from monitor.engine.portfolios.limits import RiskLimits
+from monitor.engine.portfolios.revaluation import FORECAST_COLUMNS
+from monitor.engine.portfolios.valuation import COLUMNS, Valuation
+from monitor.engine.portfolios.window import Status
 from monitor.engine.results import DailyResult
-from monitor.market.books import Book
+from monitor.files import Hints
+from monitor.files.bars.drops import plural
+from monitor.files.positions.reader import read_positions
 from monitor.market.calendars import Calendar, Calendars
-from monitor.market.files import Hints
-from monitor.market.files.drops import plural
-from monitor.market.files.positions import read_positions
+from monitor.market.portfolios import Book
 from monitor.risk.method import Method
 
 _NAMED = 20

@@ -21,8 +21,8 @@ from monitor.cli.signals import run_until_signalled
 from monitor.errors import RiskmonError
 
 if TYPE_CHECKING:
-    from monitor.service.portfolio.positions_file import PositionsFile
-    from monitor.service.portfolio.settings import PortfolioSettings
+    from monitor.service.portfolios.positions_file import PositionsFile
+    from monitor.service.portfolios.settings import PortfolioSettings
 
 
 def portfolio(
@@ -48,7 +48,7 @@ def portfolio(
 ) -> None:
     """VaR and ES of books in money, with each position's contribution, and limits."""
     from monitor.cli.portfolio import batch
-    from monitor.engine.portfolio.desk import Waits
+    from monitor.engine.portfolios.engine import Waits
 
     method, calendars = settings.build(), exchanges.build()
     if files:
@@ -61,9 +61,9 @@ def portfolio(
             batch.print_closes(valued, method, allowed, style)
         return
 
-    from monitor.market.files import Hints
-    from monitor.service.portfolio.positions_file import PositionsFile
-    from monitor.service.portfolio.settings import PortfolioSettings
+    from monitor.files import Hints
+    from monitor.service.portfolios.positions_file import PositionsFile
+    from monitor.service.portfolios.settings import PortfolioSettings
 
     if check_topic(service.portfolio_topic, "--portfolio-topic") == kafka.bars_topic:
         raise RiskmonError(
@@ -95,10 +95,10 @@ async def _serve(
 ) -> None:
     import logging
 
-    from monitor.service.portfolio.http import application
-    from monitor.service.portfolio.service import PortfolioService
-    from monitor.service.store import Database
+    from monitor.service.portfolios.http import application
+    from monitor.service.portfolios.service import PortfolioService
     from monitor.serving import serving
+    from monitor.store import Database
 
     with Database(store) as database:
         service = PortfolioService(settings, database, file.books, file.changed)

@@ -9,8 +9,8 @@ from monitor.cli.settings import split_pairs
 from monitor.errors import RiskmonError
 
 if TYPE_CHECKING:
-    from monitor.engine.portfolio.limits import Kind, RiskLimits
-    from monitor.market.books import Book
+    from monitor.engine.portfolios.limits import Kind, RiskLimits
+    from monitor.market.portfolios import Book
     from monitor.risk.method import Method
 
 _EXAMPLE = "growth=250000"
@@ -29,7 +29,7 @@ class LimitOptions:
     ] = 0.8
 
     def build(self, books: Sequence["Book"], method: "Method") -> "RiskLimits":
-        from monitor.engine.portfolio.limits import RiskLimits
+        from monitor.engine.portfolios.limits import RiskLimits
 
         level = method.levels[-1] if self.limit_level is None else self.limit_level
         if level not in method.levels:

@@ -7,11 +7,11 @@ from datetime import date
 from math import nan
 
 from monitor.engine.results import LiveResult
-from monitor.engine.track import Track
-from monitor.market.wire import format_minute
-from monitor.service.monitor import Monitor
+from monitor.engine.symbols.tracker import Track
+from monitor.kafka.codec import format_minute
 from monitor.service.page.rows import Lens, breach_of
-from monitor.service.store import Database, StoreUnavailableError, exports
+from monitor.service.symbols.service import Monitor
+from monitor.store import Database, StoreUnavailableError, exports
 
 Record = dict[str, object]
 

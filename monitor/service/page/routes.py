@@ -9,11 +9,11 @@ from typing import Annotated, Literal, TypeVar
 import msgspec
 from aiohttp import web
 
-from monitor.market.wire import encode
-from monitor.service.messages import SCHEMA_VERSION
-from monitor.service.monitor import Monitor
+from monitor.kafka.codec import encode
+from monitor.kafka.messages import SCHEMA_VERSION
 from monitor.service.page.detail import Details, point_of
 from monitor.service.page.rows import GROUPS, Column, Group, Lens, ranked, rows_of
+from monitor.service.symbols.service import Monitor
 
 _FILES = {path.name: path for path in Path(__file__).with_name("static").iterdir()}
 # Named here, as some machines' tables give a type under which no browser runs a script.

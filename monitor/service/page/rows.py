@@ -11,11 +11,11 @@ from typing import Literal
 import msgspec
 
 from monitor.engine.results import ForecastResult, LiveResult
-from monitor.engine.standing import Score, Standing
-from monitor.engine.track import Track
-from monitor.market.wire import format_minute
-from monitor.risk.backtest.traffic_light import Light, traffic_light
+from monitor.engine.symbols.summary import Score, Standing
+from monitor.engine.symbols.tracker import Track
+from monitor.kafka.codec import format_minute
 from monitor.risk.method import Method, Quality
+from monitor.risk.traffic_light import Light, traffic_light
 from monitor.service.page.freshness import MarketClock, State
 
 Breach = Literal["none", "var", "es"]

@@ -5,8 +5,8 @@ import json
 import pytest
 from aiohttp import web
 
+from monitor.kafka.codec import decode
 from monitor.market.calendars import Calendars
-from monitor.market.wire import decode
 from producers.feeds.status import Outcome
 from tests.producers.feeds.running import CLOSE, FRIDAY_OPEN, OPEN, TEN, fill, last_versions
 from tests.producers.feeds.servers import flat, minute_at

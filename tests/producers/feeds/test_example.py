@@ -3,7 +3,7 @@ import json
 import re
 import sys
 
-from monitor.market.wire import decode
+from monitor.kafka.codec import decode
 from tests.producers.feeds.running import OPEN
 from tests.support.kafka import read_topic
 from tests.support.needs import ROOT

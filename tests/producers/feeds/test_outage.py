@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from monitor.market.broker import Broker
+from monitor.kafka.config import Broker
 from producers.feeds.vendor import Cause
 from tests.producers.feeds.running import OPEN, TEN, fill, last_versions
 from tests.producers.feeds.servers import flat

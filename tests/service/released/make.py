@@ -11,12 +11,12 @@ from tempfile import TemporaryDirectory
 
 import sqlalchemy as sa
 
-from monitor.service import messages
-from monitor.service.store import Database, exports, ownership
-from monitor.service.store.portfolios import PortfolioStore
+from monitor.kafka import messages
+from monitor.store import Database, exports, leases
+from monitor.store.portfolios import PortfolioStore
 from tests.support.bars import day_of, joined, simulated, write_csv
-from tests.support.books import book, closes
-from tests.support.desk import DEFAULTS, NOW, Desk
+from tests.support.portfolios import book, closes
+from tests.support.stepped import DEFAULTS, NOW, Desk
 
 FOLDER = Path(__file__).parent
 VIEWS = ("daily", "forecasts", "outcomes", "portfolios")
@@ -48,7 +48,7 @@ def main():
     with TemporaryDirectory() as scratch:
         path = Path(scratch, "risk.db")
         with Database(f"sqlite:///{path}") as database:
-            desk, claim = Desk(database), ownership.claim(database, "market.bars", [0])
+            desk, claim = Desk(database), leases.claim(database, "market.bars", [0])
             for bars in parts:
                 desk.engine.ingest(bars, NOW, partition=0)
                 changes, labels = desk.engine.flush(), (DEFAULTS.levels, desk.store.fingerprint)

@@ -12,12 +12,12 @@ from alembic import command
 from alembic.config import Config
 from pandas.testing import assert_frame_equal
 
-from monitor.service import store
-from monitor.service.store import Database, ownership
-from monitor.service.store.database import VERSION_TABLE
+from monitor import store
+from monitor.store import Database, leases
+from monitor.store.database import VERSION_TABLE
 from tests.service.released.make import FOLDER, contents
 from tests.support.bars import joined, read, simulated
-from tests.support.desk import Desk, expected, stored
+from tests.support.stepped import Desk, expected, stored
 
 RELEASES = sorted(path.name.removesuffix(".db.gz") for path in FOLDER.glob("*.db.gz"))
 
@@ -60,7 +60,7 @@ def test_a_released_store_opens_whole_and_carries_on(release, store_url, tmp_pat
     with Database(store_url, create=False) as database:
         desk = Desk(database)
         assert len(desk.store.unsent([0], 1, 1000)) == held.pop("unsent")
-        assert ownership.claim(database, "market.bars", [0]).offsets == {0: held.pop("offset")}
+        assert leases.claim(database, "market.bars", [0]).offsets == {0: held.pop("offset")}
         found = contents(database)
         for name, rows in held.items():
             assert comparable(found[name], rows[0]) == comparable(rows, rows[0]), name

@@ -1,0 +1,1 @@
+"""Forecasts against the returns that followed: samples, statistics, verdict and report."""

@@ -1,0 +1,125 @@
+"""Which days a backtest scores, and against which figures.
+
+Each function takes the closed sessions of one symbol or book, oldest first; a `period` is the
+first and last date to score. Like the monitor, a backtest scores `ok` sessions only.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import date
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.backtest.scores import REFERENCE, Ledger
+from monitor.engine.history import past_of
+from monitor.engine.results import DailyResult
+from monitor.market.calendars import Calendar
+from monitor.risk.arrays import Floats
+from monitor.risk.baselines import BASELINES
+from monitor.risk.forecasts import forecast
+from monitor.risk.method import Forecaster, Method, Quality
+
+Period = tuple[date, date]
+
+# The baselines see one return a day, and from fewer than these they would only be straw men.
+MIN_HISTORY = 20
+REALIZED = "realized"
+
+
+class Closed(NamedTuple):
+    day: date
+    quality: Quality
+    day_return: float
+
+
+class Scope(NamedTuple):
+    """What one ledger is to hold. The calendar tells which sessions had no bars."""
+
+    name: str
+    forecasters: Sequence[str]
+    levels: tuple[float, ...]
+    calendar: Calendar
+    period: Period
+
+
+def walk_forward(
+    results: Sequence[DailyResult], method: Method, calendar: Calendar, period: Period
+) -> Ledger:
+    """Forecast each session from the `ok` sessions before it, those before `period` included."""
+    ok = [daily for daily in results if daily.estimate.quality == Quality.OK]
+    past = past_of(ok)
+    forecasters: list[Forecaster] = sorted({REFERENCE, *method.forecasters})
+    figures: dict[date, Floats] = {}
+    for known, daily in enumerate(ok):
+        if known >= MIN_HISTORY and period[0] <= daily.session <= period[1]:
+            earlier, minutes = past[:known], daily.minutes
+            returns = earlier.scaled_to(minutes).returns
+            figures[daily.session] = np.array(
+                [forecast(name, earlier, method.levels, minutes)[1:] for name in forecasters]
+                + [baseline(returns, method.levels) for baseline in BASELINES.values()]
+            )
+    names, why = [*forecasters, *BASELINES], f"fewer than {MIN_HISTORY} earlier ok sessions"
+    scope = Scope(results[0].symbol, names, method.levels, calendar, period)
+    return _ledger(scope, _closed(results), figures, otherwise=why)
+
+
+def in_sample(
+    results: Sequence[DailyResult], method: Method, calendar: Calendar, period: Period
+) -> Ledger:
+    """Set each session against its own realized figures."""
+    figures = {
+        daily.session: np.array([[daily.estimate.var, daily.estimate.es]]) for daily in results
+    }
+    scope = Scope(results[0].symbol, [REALIZED], method.levels, calendar, period)
+    return _ledger(scope, _closed(results), figures, otherwise="no figures")
+
+
+def recorded(
+    scope: Scope,
+    sessions: Sequence[Closed],
+    issued: Mapping[tuple[date, str, float], tuple[float, float]],
+) -> Ledger:
+    """Set each session against VaR and ES given by session, forecaster and level."""
+    figures = {}
+    for day, _, _ in sessions:
+        keys = list(product([day], scope.forecasters, scope.levels))
+        if keys and all(key in issued for key in keys):
+            risk = np.array([issued[key] for key in keys]).reshape(-1, len(scope.levels), 2)
+            figures[day] = risk.swapaxes(1, 2)
+    return _ledger(scope, sessions, figures, otherwise="a forecast was not in force")
+
+
+def _closed(results: Sequence[DailyResult]) -> list[Closed]:
+    return [Closed(daily.session, daily.estimate.quality, daily.day_return) for daily in results]
+
+
+def _ledger(
+    scope: Scope, sessions: Sequence[Closed], figures: Mapping[date, Floats], otherwise: str
+) -> Ledger:
+    """`figures` have shape (forecasters, 2, levels); `otherwise` says why a day has none."""
+    first, last = max(scope.period[0], sessions[0].day), min(scope.period[1], sessions[-1].day)
+    held = {session.day: session for session in sessions}
+    left_out: Counter[str] = Counter()
+    scored = []
+    days = {*held, *(session.day for session in scope.calendar.sessions)}
+    for day in sorted(day for day in days if first <= day <= last):
+        if day not in held:
+            left_out["no bars"] += 1
+        elif held[day].quality != Quality.OK:
+            left_out[f"quality {held[day].quality.label}"] += 1
+        elif day not in figures:
+            left_out[otherwise] += 1
+        else:
+            scored.append(day)
+    risk = np.array([figures[day] for day in scored])
+    risk = risk.reshape(len(scored), len(scope.forecasters), 2, len(scope.levels))
+    return Ledger(
+        name=scope.name,
+        levels=scope.levels,
+        days=np.array([day.toordinal() for day in scored], dtype=np.int64),
+        returns=np.array([held[day].day_return for day in scored]),
+        forecasts={name: risk[:, row] for row, name in enumerate(scope.forecasters)},
+        left_out=left_out,
+    )

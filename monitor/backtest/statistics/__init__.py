@@ -1,0 +1,1 @@
+"""Statistics that judge VaR and ES against the returns that followed."""

@@ -1,0 +1,56 @@
+"""What the store holds, as a backtest scores it."""
+
+from collections.abc import Collection, Iterator
+
+import sqlalchemy as sa
+
+from monitor.backtest.samples import REALIZED, Closed, Period, Scope, recorded
+from monitor.backtest.scores import Ledger
+from monitor.errors import RiskmonError
+from monitor.market.calendars import Calendars
+from monitor.risk.method import Quality
+from monitor.store import exports, fingerprint, schema
+from monitor.store.database import Database
+
+
+def issued_forecasters(database: Database, wanted: Collection[str]) -> list[str]:
+    """Those of `wanted` that the store has forecasts of."""
+    query = sa.select(schema.forecast_revisions.c.forecaster).distinct()
+    with database.reading() as connection:
+        held = sorted(connection.scalars(query))
+    if held and set(wanted).isdisjoint(held):
+        raise RiskmonError(
+            f"the store has no forecast of {', '.join(wanted)}; use --forecasters {','.join(held)}"
+        )
+    return [forecaster for forecaster in held if forecaster in wanted]
+
+
+def read_ledgers(
+    database: Database, forecasters: list[str], calendars: Calendars, period: Period
+) -> Iterator[Ledger]:
+    """For each symbol, the forecasts in force at each open, at the store's own levels.
+
+    With `[REALIZED]` for `forecasters`, each session's own figures take their place.
+    """
+    fingerprint.require_unmixed(database)
+    daily, symbols = schema.daily_revisions, schema.symbols
+    current_levels = sa.select(daily.c.level).where(daily.c.superseded_at.is_(None)).distinct()
+    with database.reading() as connection:
+        levels = tuple(sorted(connection.scalars(current_levels), reverse=True))
+        calendar_of = {row.symbol: row.calendar for row in connection.execute(symbols.select())}
+    for symbol, calendar in sorted(calendar_of.items()):
+        rows = list(exports.results(database, "daily", symbol=symbol))
+        sessions = {
+            row.session: Closed(row.session, Quality[row.quality.upper()], getattr(row, "return"))
+            for row in rows
+        }
+        if forecasters == [REALIZED]:
+            figures = {(row.session, REALIZED, row.level): (row.var, row.es) for row in rows}
+        else:
+            figures = {
+                (row.session, row.forecaster, row.level): (row.var, row.es)
+                for row in exports.outcomes(database, symbol=symbol, period=period)
+            }
+        if sessions:
+            scope = Scope(symbol, forecasters, levels, calendars.named(calendar), period)
+            yield recorded(scope, list(sessions.values()), figures)

@@ -1,0 +1,1 @@
+"""Symbols: bars and time in, live estimates, closes and forecasts out."""

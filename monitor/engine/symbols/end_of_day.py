@@ -1,0 +1,165 @@
+"""Closing and correcting sessions: the daily results, the drift, and the forecasts after them.
+
+A close is the simplest correction, one with no later session. So there is one path for both,
+and its outcome depends on the bars alone, not on the order in which they came.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import msgspec
+import numpy as np
+
+from monitor.engine.history import (
+    BREACHED,
+    HELD,
+    UNSCORED,
+    History,
+    joined,
+    ok_sessions,
+    position_of,
+    record_type,
+)
+from monitor.engine.results import DailyResult, ForecastResult, LiveResult
+from monitor.engine.session_bars import SessionBars
+from monitor.engine.state import Change, Records
+from monitor.market.calendars import Calendar, Session
+from monitor.risk.drift import next_drift
+from monitor.risk.estimator import Estimator
+from monitor.risk.forecasts import Past, forecast
+from monitor.risk.method import Quality
+
+
+@dataclass(frozen=True, slots=True)
+class Settlement:
+    """Brings one symbol's `records` up to date in place, and notes what is new in `change`.
+
+    `change.state` is the symbol as last written. With `afresh`, stored results are replaced
+    even where the figures agree, as they were made under other settings.
+    """
+
+    estimator: Estimator
+    calendar: Calendar
+    records: Records
+    change: Change
+    afresh: bool = False
+
+    @property
+    def history(self) -> History:
+        if self.records.history is None:
+            return np.empty(0, dtype=record_type(self.estimator.method))
+        return self.records.history
+
+    def run(
+        self, sessions: Mapping[date, SessionBars], open_session: Session | None, forecasts: bool
+    ) -> None:
+        """Settle the closed `sessions`, whose bars have changed, and all that depends on them."""
+        since = min(sessions, default=self.change.state.last_closed)
+        if sessions:
+            self._estimate(sessions)
+        if forecasts:
+            self._forecast(since, open_session)
+        if sessions:
+            for position in range(position_of(self.history, since), len(self.history)):
+                self._score(position)
+            first = position_of(self.history, date(since.year, 1, 1))
+            self.change.history = self.history[first:].copy()
+
+    def _estimate(self, sessions: Mapping[date, SessionBars]) -> None:
+        """Estimate these sessions, and the later ones whose drift then changes."""
+        method, records = self.estimator.method, self.records
+        first = position_of(self.history, min(sessions))
+        earlier = self.history[:first]
+        days = sorted({*sessions, *map(date.fromordinal, self.history["day"][first:].tolist())})
+        drift = float(earlier["next_drift"][-1]) if first else 0.0
+        rows = []
+        for day in days:
+            if day in sessions or records.daily[day].drift != drift:
+                self._estimate_session(sessions.get(day) or records.bars[day], drift)
+            daily = records.daily[day]
+            estimate = daily.estimate
+            if estimate.quality == Quality.OK:
+                drift = next_drift(drift, daily.day_return, method.drift_span)
+            session = day.toordinal(), daily.minutes, estimate.quality, daily.day_return
+            rows.append((*session, drift, estimate.var, estimate.es, UNSCORED))
+        records.history = joined(earlier, np.array(rows, dtype=earlier.dtype))
+
+    def _forecast(self, since: date, open_session: Session | None) -> None:
+        """Forecast the sessions from `since` on and the one after each.
+
+        A session needs its own entry where the symbol did not trade on the one before.
+        """
+        first = position_of(self.history, since)
+        days = [date.fromordinal(day) for day in self.history["day"][first:].tolist()]
+        targets = dict(zip(days, self.history["minutes"][first:].tolist(), strict=True))
+        for session in (*map(self.calendar.session_after, days), open_session):
+            if session:
+                targets.setdefault(session.day, session.minutes)
+
+        ok_days, past = ok_sessions(self.history)
+        forecasters = {*self.estimator.method.forecasters, *(f for _, f in self.records.forecasts)}
+        revised = self.change.daily[0].session if self.change.daily else date.max
+        for day, minutes in sorted(targets.items()):
+            known = past[: int(ok_days.searchsorted(day.toordinal()))]
+            for forecaster in sorted(forecasters):
+                if day > revised or self.afresh or (day, forecaster) not in self.records.forecasts:
+                    self._issue(day, minutes, forecaster, known)
+        for day, forecaster in list(self.records.forecasts):
+            if day not in targets:  # it has since been declared a closure
+                self._issue(day, 0, forecaster, past[:0])
+
+    def _estimate_session(self, bars: SessionBars, drift: float) -> None:
+        symbol, day, minutes = self.change.state.symbol, bars.day, bars.minutes
+        exact = self.estimator.window(bars.returns(), bars.volumes, drift, minutes)
+        estimate = self.estimator.at_close(exact, drift, minutes, seed=f"{symbol} {day}")
+        stored = self.records.daily.get(day)
+        revision = stored.revision if stored else 0
+        daily = DailyResult(symbol, day, minutes, drift, bars.day_return(), estimate, revision)
+        if self.afresh or not _agree(daily, stored):
+            self.records.daily[day] = msgspec.structs.replace(daily, revision=revision + 1)
+            self.change.daily.append(self.records.daily[day])
+        if day > self.change.state.last_closed:
+            session = self.calendar.sessions[self.calendar.index_of(day)]
+            last_bar = session.minute_of(bars.filled() - 1)
+            self.change.closing.append(
+                LiveResult(symbol, day, last_bar, minutes, minutes, drift, daily.day_return, exact)
+            )
+
+    def _issue(self, day: date, minutes: int, forecaster: str, past: Past) -> None:
+        method, state, key = self.estimator.method, self.change.state, (day, forecaster)
+        stored = self.records.forecasts.get(key)
+        if len(past) and forecaster in method.forecasters:
+            model, var, es = forecast(forecaster, past, method.levels, minutes)
+            figures = model, method.levels, var.tolist(), es.tolist()
+        elif stored:
+            withdrawn = [math.nan] * len(stored.levels)
+            figures = stored.model, stored.levels, withdrawn, withdrawn
+        else:
+            return
+        status = (stored.revision, stored.in_force) if stored else (0, True)
+        issued = ForecastResult(state.symbol, day, forecaster, *figures, *status)
+        if self.afresh or not _agree(issued, stored):
+            in_force = stored is None or day > state.last_session
+            issued = msgspec.structs.replace(issued, revision=status[0] + 1, in_force=in_force)
+            self.change.forecasts.append(issued)
+            self.records.forecasts[key] = issued
+            if in_force:
+                self.records.in_force[key] = issued
+
+    def _score(self, position: int) -> None:
+        daily = self.records.daily[date.fromordinal(self.history["day"][position])]
+        method, outcomes = self.estimator.method, self.history["outcome"][position]
+        for row, forecaster in enumerate(method.forecasters):
+            issued = self.records.in_force.get((daily.session, forecaster))
+            if issued and daily.estimate.quality == Quality.OK:
+                for level, var in zip(issued.levels, issued.var, strict=True):
+                    if level in method.levels and not math.isnan(var):
+                        outcome = BREACHED if daily.day_return <= var else HELD
+                        outcomes[row, method.levels.index(level)] = outcome
+
+
+def _agree(result: msgspec.Struct, stored: msgspec.Struct | None) -> bool:
+    # Compared as JSON, where NaN equals NaN.
+    return stored is not None and msgspec.json.encode(result) == msgspec.json.encode(stored)

@@ -1,0 +1,90 @@
+"""The little of a symbol's past that stays in memory between closes."""
+
+import math
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.engine.history import BREACHED, UNSCORED
+from monitor.engine.results import DailyResult, ForecastResult
+from monitor.engine.state import Records
+from monitor.market.calendars import Calendar
+from monitor.risk.method import Quality
+
+TRAFFIC_LIGHT_SESSIONS = 250
+_WINDOW_REACH_SESSIONS = 5
+
+
+class Score(NamedTuple):
+    """One forecaster's record at one level: in all, and over the last 250 scored sessions."""
+
+    sessions: int
+    breaches: int
+    recent_sessions: int
+    recent_breaches: int
+
+
+@dataclass(frozen=True, slots=True)
+class Standing:
+    """`drift` is the next session's. `scores` runs over forecasters, then levels.
+
+    `forecasts` are the newest, and `in_force` those that stood at the open of the newest
+    session and of the next.
+    """
+
+    daily: DailyResult | None = None
+    drift: float = 0.0
+    ok_sessions: int = 0
+    forecasts: list[ForecastResult] = field(default_factory=list)
+    in_force: list[ForecastResult] = field(default_factory=list)
+    scores: list[Score] = field(default_factory=list)
+    usable: list[tuple[date, int]] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, records: Records, newest_session: date) -> "Standing":
+        history = records.history
+        if history is None:
+            return cls()
+        holding = [forecast for forecast in records.forecasts.values() if _holds(forecast)]
+        newest = max((forecast.session for forecast in holding), default=date.min)
+        recent = history[-_WINDOW_REACH_SESSIONS - 1 :]
+        days = [date.fromordinal(day) for day in recent["day"].tolist()]
+        sessions = zip(days, recent["minutes"].tolist(), recent["quality"].tolist(), strict=True)
+        scores = []
+        for outcomes in history["outcome"].reshape(len(history), -1).T.copy():
+            breached = outcomes[outcomes != UNSCORED] == BREACHED
+            last = breached[-TRAFFIC_LIGHT_SESSIONS:]
+            total, lately = int(np.count_nonzero(breached)), int(np.count_nonzero(last))
+            scores.append(Score(len(breached), total, len(last), lately))
+        return cls(
+            daily=records.daily[days[-1]],
+            drift=float(history["next_drift"][-1]),
+            ok_sessions=int(np.count_nonzero(history["quality"] == Quality.OK.value)),
+            forecasts=[forecast for forecast in holding if forecast.session == newest],
+            in_force=[
+                f for f in records.in_force.values() if f.session >= newest_session and _holds(f)
+            ],
+            scores=scores,
+            usable=[(day, n) for day, n, grade in sessions if grade != Quality.INSUFFICIENT],
+        )
+
+    def drift_for(self, day: date) -> float:
+        return self.daily.drift if self.daily and self.daily.session == day else self.drift
+
+    def tail_days(self, calendar: Calendar, session: int) -> list[date]:
+        """The earlier sessions that a live window of `session` reaches into, oldest first."""
+        today = calendar.sessions[session]
+        reach = calendar.sessions[max(session - _WINDOW_REACH_SESSIONS, 0)].day
+        days: list[date] = []
+        missing = today.minutes
+        for day, minutes in reversed(self.usable):
+            if reach <= day < today.day and missing > 0:
+                days.insert(0, day)
+                missing -= minutes
+        return days
+
+
+def _holds(forecast: ForecastResult) -> bool:
+    return not math.isnan(forecast.var[0])

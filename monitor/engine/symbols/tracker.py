@@ -1,0 +1,94 @@
+"""One symbol in memory, and the symbols that share a calendar."""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+from monitor.engine.results import LiveResult
+from monitor.engine.session_bars import SessionBars
+from monitor.engine.state import SymbolState
+from monitor.engine.symbols.buffers import Buffers
+from monitor.engine.symbols.summary import Standing
+from monitor.market.calendars import Calendar, Session
+
+
+class Venue:
+    """A calendar, its buffers, and the track that each row of them belongs to."""
+
+    def __init__(self, calendar: Calendar) -> None:
+        self.calendar = calendar
+        self.buffers = Buffers(calendar.longest_session)
+        self.tracks: dict[int, Track] = {}
+
+    def flagged(self, flag: str) -> list["Track"]:
+        """The tracks whose buffer has this flag set."""
+        return [self.tracks[row] for row in self.buffers.state[flag].nonzero()[0].tolist()]
+
+
+@dataclass(slots=True, eq=False)
+class Track:
+    """A symbol's newest session is in its buffer row; `changed` holds earlier ones to settle.
+
+    `standing` and `live` are replaced, never altered, so another thread may read them.
+    """
+
+    state: SymbolState
+    calendar: Calendar
+    buffers: Buffers
+    row: int
+    session: Session | None = None
+    changed: dict[date, SessionBars] = field(default_factory=dict)
+    has_tail: bool = False
+    standing: Standing = field(default_factory=Standing)
+    live: LiveResult | None = None
+
+    @property
+    def symbol(self) -> str:
+        return self.state.symbol
+
+    @property
+    def is_closed(self) -> bool:
+        return bool(self.buffers.state["closed"][self.row])
+
+    @property
+    def is_unsaved(self) -> bool:
+        return bool(self.buffers.state["unsaved"][self.row])
+
+    @property
+    def heard_at(self) -> float:
+        return float(self.buffers.state["heard_at"][self.row])
+
+    def start(self, index: int, stored: SessionBars | None = None) -> None:
+        """Move the buffer to the calendar's session `index`."""
+        session = self.session = self.calendar.sessions[index]
+        bars = stored.resized(session.minutes) if stored else None
+        self.buffers.start(self.row, index, bars or SessionBars.empty(session.day, session.minutes))
+        self.buffers.state["closed"][self.row] = session.day <= self.state.last_closed
+        self.has_tail = False
+
+    def resume(self, bars: SessionBars) -> None:
+        """Carry on from the stored bars of the symbol's newest session."""
+        calendar, state = self.calendar, self.buffers.state
+        index = calendar.index_of(bars.day)
+        if calendar.sessions[index].day == bars.day:
+            self.start(index, bars)
+            if self.is_closed:
+                self.close()
+            return
+        # The day has since been declared a closure: it gets its result, but takes no more bars.
+        state["session"][self.row], state["closed"][self.row] = index, True
+        if bars.day > self.state.last_closed:
+            self.changed[bars.day] = bars
+
+    def close(self) -> None:
+        """Mark the buffer's session as closed; its live window then ends at the close."""
+        state = self.buffers.state[self.row]
+        state["closed"], state["through"], state["stale"] = True, state["minutes"], True
+
+    def snapshot(self) -> SessionBars:
+        assert self.session
+        return self.buffers.snapshot(self.row, self.session.day)
+
+    def hand_over(self) -> None:
+        """Queue the buffer's session for settlement, unless its result is already up to date."""
+        if self.session and (self.is_unsaved or self.session.day > self.state.last_closed):
+            self.changed[self.session.day] = self.snapshot()

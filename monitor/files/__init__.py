@@ -1,0 +1,7 @@
+"""The one reader of bar files: as vendors and spreadsheets save them in, clean bars out."""
+
+from monitor.files.bars.reader import bars_from_frame, read_bars, read_unordered
+from monitor.files.bars.source import BarSource
+from monitor.files.options import Hints
+
+__all__ = ["BarSource", "Hints", "bars_from_frame", "read_bars", "read_unordered"]

@@ -1,0 +1,98 @@
+"""The two ways in: files, and a DataFrame."""
+
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from monitor.errors import RiskmonError
+from monitor.files.bars.drops import plural
+from monitor.files.bars.layout import VOCABULARY
+from monitor.files.bars.merge import Merger
+from monitor.files.bars.source import BarSource
+from monitor.files.bars.spool import concatenate
+from monitor.files.bars.table_reader import Reading
+from monitor.files.formats.columnar import frame_table
+from monitor.files.formats.containers import Report
+from monitor.files.formats.table import Table
+from monitor.files.formats.tables import read_tables
+from monitor.files.options import Hints
+from monitor.files.parsing.symbols import SymbolCodes, lookalikes
+from monitor.market.bars import Bars
+from monitor.market.calendars import Calendars
+
+
+def read_bars(
+    paths: Iterable[Path], calendars: Calendars, hints: Hints, report: Report
+) -> BarSource:
+    """Read and merge files and folders of minute bars, or refuse before giving any bar.
+
+    `report` gets a line or two for each file: how it was read, and what was dropped. Of several
+    versions of a bar the last is kept. Bars outside trading hours are counted and passed on.
+    """
+    with _read(_tables(paths, hints, report), calendars, hints, report) as (merger, symbols):
+        return BarSource(symbols, _merged(merger, symbols, report))
+
+
+def read_unordered(
+    paths: Iterable[Path], calendars: Calendars, hints: Hints, report: Report
+) -> Iterator[Bars]:
+    """As `read_bars`, for a reader that needs no order: files are merged only if they overlap."""
+    with _read(_tables(paths, hints, report), calendars, hints, report) as (merger, symbols):
+        yield from merger.unmerged() or _merged(merger, symbols, report)
+
+
+def bars_from_frame(
+    frame: pd.DataFrame, calendars: Calendars, hints: Hints, report: Report
+) -> Bars:
+    """The bars of a DataFrame, with its times in a column or the index, by the rules for files."""
+    tables = (frame_table(each, VOCABULARY) for each in [frame])
+    with _read(tables, calendars, hints, report) as (merger, symbols):
+        return concatenate(list(_merged(merger, symbols, report)))
+
+
+def _tables(paths: Iterable[Path], hints: Hints, report: Report) -> Generator[Table, None, None]:
+    for path in paths:
+        yield from read_tables(Path(path), VOCABULARY, hints.encoding, report)
+
+
+@contextmanager
+def _read(
+    tables: Generator[Table, None, None], calendars: Calendars, hints: Hints, report: Report
+) -> Iterator[tuple[Merger, list[str]]]:
+    """Read every table, and give the merger that holds their bars, and their sorted symbols."""
+    codes = SymbolCodes()
+    found: set[str] = set()
+    try:
+        with closing(tables), closing(Merger(codes.symbols)) as merger:
+            for table in tables:
+                reading = Reading(table, calendars, hints, codes)
+                for bars in reading:
+                    merger.add(bars)
+                found |= reading.symbols
+                for line in reading.account():
+                    report(line)
+            if not found:
+                raise RiskmonError("no file was given; name a file or folder of minute bars")
+            symbols = sorted(found)
+            if pair := lookalikes(symbols):
+                report(
+                    f"{pair[0]} and {pair[1]} are read as two symbols; spell them alike if they "
+                    "are one"
+                )
+            yield merger, symbols
+    except OSError as error:
+        raise RiskmonError(
+            f"cannot read {error.filename or 'the files'}: {error.strerror}; check the "
+            "permissions, and the free space under TMPDIR"
+        ) from None
+
+
+def _merged(merger: Merger, symbols: list[str], report: Report) -> Iterator[Bars]:
+    yield from merger.merged(symbols)
+    if merger.duplicates:
+        report(
+            f"dropped {plural(merger.duplicates, 'row')} for a later version of the same bar, "
+            f"{merger.revised:,} with another close"
+        )

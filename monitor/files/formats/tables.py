@@ -1,0 +1,65 @@
+"""A path in, tables out, whatever they were saved as. Nothing here knows about bars."""
+
+import csv
+import re
+from collections.abc import Container, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path, PurePath
+from typing import Any
+
+from monitor.files.formats.charsets import as_utf8
+from monitor.files.formats.columnar import parquet_table
+from monitor.files.formats.containers import Document, Report, documents, scratch_path
+from monitor.files.formats.delimited import delimited_table
+from monitor.files.formats.records import json_rows
+from monitor.files.formats.table import Table
+from monitor.files.formats.workbooks import sheets
+
+_JSON_START = re.compile(rb'(\s*(```|//|#).*)*+\s*(\{\s*["}]|\[\s*[\[\]{"\d])')
+
+
+def read_tables(
+    path: Path, vocabulary: Container[str], encoding: str | None, report: Report
+) -> Iterator[Table]:
+    """The tables in a file or folder, each readable until the next is asked for.
+
+    `vocabulary` holds the column names that mark a header row, as `plain_name` gives them.
+    The content tells the format; the suffix counts only inside folders and archives.
+    """
+    for document in documents(path, report):
+        for table in _tables(document, vocabulary, encoding):
+            yield replace(table, path=document.name)
+
+
+def _tables(
+    document: Document, vocabulary: Container[str], encoding: str | None
+) -> Iterator[Table]:
+    magic = document.head(4)
+    if magic == b"PAR1":
+        with parquet_table(document, vocabulary) as table:
+            yield replace(table, form=[*table.form, *document.packing])
+    elif magic == b"PK\x03\x04":
+        for sheet, rows in sheets(document, vocabulary):
+            named = replace(document, name=PurePath(f"{document.name} [{sheet}]"))
+            with _rows_table(named, rows, vocabulary) as table:
+                yield replace(table, form=["xlsx", *document.packing], sheet=sheet)
+    else:
+        with as_utf8(document, encoding) as (text, guessed):
+            if _JSON_START.match(text.head(4096)):
+                with _rows_table(text, json_rows(text), vocabulary) as table:
+                    yield replace(table, form=["JSON", *text.packing], code_page_guessed=guessed)
+            else:
+                table = delimited_table(text, vocabulary)
+                yield replace(table, form=[*table.form, *text.packing], code_page_guessed=guessed)
+
+
+@contextmanager
+def _rows_table(
+    document: Document, rows: Iterable[list[Any]], vocabulary: Container[str]
+) -> Iterator[Table]:
+    """Cells of mixed types go by way of CSV, so that one set of rules reads all of them."""
+    with scratch_path() as path:
+        with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            csv.writer(file).writerows(rows)
+        yield delimited_table(replace(document, path=path), vocabulary)

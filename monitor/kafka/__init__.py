@@ -1,0 +1,1 @@
+"""Kafka: its configuration, the client, the codec of bars and the published messages."""

@@ -1,0 +1,132 @@
+"""The JSON messages that the monitor publishes. NaN goes out as null."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from typing import Literal, NamedTuple
+
+import msgspec
+
+from monitor.engine.results import DailyResult, ForecastResult, LiveResult
+from monitor.engine.state import Change
+from monitor.kafka.codec import MAX_MESSAGE_BYTES, encode, format_minute
+from monitor.risk.method import Quality
+
+SCHEMA_VERSION = 1
+Kind = Literal["live", "daily", "forecasts", "rejected"]
+_QUALITY_LABELS = {quality: quality.label for quality in Quality}
+
+
+class Outgoing(NamedTuple):
+    """A message for the topic of its `kind`, caused by a bar on `partition`."""
+
+    partition: int
+    kind: Kind
+    key: bytes | None
+    message: bytes
+
+
+class Level(msgspec.Struct, gc=False):
+    level: float
+    var: float
+    es: float
+
+
+class _Estimate(msgspec.Struct, gc=False, rename={"day_return": "return"}):
+    schema: int
+    symbol: str
+    session: date
+    minutes: int
+    quality: str
+    coverage: float
+    suspect_reversals: int
+    day_return: float
+    drift: float
+    nu: float
+    sigma: float
+    phi: float
+    levels: list[Level]
+
+
+class Live(_Estimate):
+    ts: str
+    elapsed: int
+
+
+class Daily(_Estimate):
+    revision: int
+    settings: str
+
+
+class Forecast(msgspec.Struct, gc=False):
+    schema: int
+    symbol: str
+    session: date
+    forecaster: str
+    model: str
+    levels: list[Level]
+    revision: int
+    settings: str
+
+
+class Rejected(msgspec.Struct, gc=False, kw_only=True):
+    schema: int = SCHEMA_VERSION
+    reason: str
+    detail: str
+    topic: str
+    partition: int
+    offset: int
+    key: str | None
+    message: str | None
+
+
+def live(result: LiveResult, levels: Sequence[float]) -> bytes:
+    return encode(Live(*_figures(result, levels), format_minute(result.minute), result.elapsed))
+
+
+def of_change(change: Change, levels: Sequence[float], settings: str) -> Iterator[Outgoing]:
+    """The messages of a change; none for a symbol that has never come through Kafka."""
+    partition, key = change.state.partition, change.state.symbol.encode()
+    if partition is None:
+        return
+    for result in change.closing:
+        yield Outgoing(partition, "live", key, live(result, levels))
+    for daily in change.daily:
+        message = Daily(*_figures(daily, levels), daily.revision, settings)
+        yield Outgoing(partition, "daily", key, encode(message))
+    for forecast in change.forecasts:
+        yield Outgoing(partition, "forecasts", key, encode(_forecast(forecast, settings)))
+
+
+def as_text(payload: bytes | None) -> str | None:
+    """Any bytes as readable text, cut at the size limit."""
+    if payload is None:
+        return None
+    return payload[:MAX_MESSAGE_BYTES].decode(errors="backslashreplace")
+
+
+def _figures(
+    result: LiveResult | DailyResult, levels: Sequence[float]
+) -> tuple[int, str, date, int, str, float, int, float, float, float, float, float, list[Level]]:
+    estimate = result.estimate
+    assert estimate
+    return (
+        SCHEMA_VERSION,
+        result.symbol,
+        result.session,
+        result.minutes,
+        _QUALITY_LABELS[estimate.quality],
+        estimate.coverage,
+        estimate.reversals,
+        result.day_return,
+        result.drift,
+        estimate.nu,
+        estimate.sigma,
+        estimate.phi,
+        list(map(Level, levels, estimate.var, estimate.es)),
+    )
+
+
+def _forecast(result: ForecastResult, settings: str) -> Forecast:
+    levels = list(map(Level, result.levels, result.var, result.es))
+    names = result.symbol, result.session, result.forecaster, result.model
+    return Forecast(SCHEMA_VERSION, *names, levels, result.revision, settings)

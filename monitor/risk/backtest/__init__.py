@@ -1,1 +1,0 @@
-"""Statistics that judge VaR and ES against the returns that followed, and baseline forecasts."""

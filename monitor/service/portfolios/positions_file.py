@@ -1,0 +1,64 @@
+"""Following a positions file that other programs rewrite, not always in one go."""
+
+import logging
+import os
+from pathlib import Path
+
+from monitor.errors import RiskmonError
+from monitor.files import Hints
+from monitor.files.positions.reader import read_positions
+from monitor.market.portfolios import Book
+
+_log = logging.getLogger(__name__)
+SETTLE_SECONDS = 2
+
+_Version = tuple[int, ...]
+
+
+class PositionsFile:
+    """`books` are those that it held at the start."""
+
+    def __init__(self, path: Path, hints: Hints) -> None:
+        self._path = path
+        self._hints = hints
+        self._read = self._seen = self._version()
+        self._seen_at = 0.0
+        self.books = read_positions(path, hints, _log.warning)
+        self._ended_with_newline = self._ends_with_newline()
+
+    def changed(self, now: float) -> list[Book] | None:
+        """The new books, once a change has settled. A bad version is refused once."""
+        version = self._version()
+        if version != self._seen:
+            self._seen, self._seen_at = version, now
+        if version == self._read or now - self._seen_at < SETTLE_SECONDS:
+            return None
+        self._read = version
+        books = read_positions(self._path, self._hints, _log.warning)
+        ends_with_newline = self._ends_with_newline()
+        if self._version() != version:
+            return None
+        # Cut within its last number, a file still parses: 1000 shares would be 10.
+        if self._ended_with_newline and not ends_with_newline:
+            raise RiskmonError(
+                f"{self._path} stops in the middle of a line, so it may be cut short; end it "
+                "with a line break"
+            )
+        self._ended_with_newline = ends_with_newline
+        return books
+
+    def _version(self) -> _Version:
+        try:
+            found = self._path.stat()
+        except OSError:
+            return ()
+        return found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
+
+    def _ends_with_newline(self) -> bool:
+        try:
+            with self._path.open("rb") as file:
+                file.seek(-2, os.SEEK_END)
+                end = file.read()
+        except OSError:
+            return False
+        return end.endswith(b"\n") or end == "\n".encode("utf-16-le")

@@ -1,0 +1,22 @@
+from dataclasses import dataclass, field
+
+from monitor.engine.portfolios.engine import Waits
+from monitor.engine.portfolios.limits import RiskLimits
+from monitor.kafka.config import Broker
+from monitor.market.calendars import Calendars
+from monitor.risk.method import Method
+
+
+@dataclass(frozen=True, kw_only=True)
+class PortfolioSettings:
+    """Durations are in seconds; docs/portfolio.md explains each."""
+
+    broker: Broker
+    limits: RiskLimits
+    method: Method = field(default_factory=Method)
+    calendars: Calendars = field(default_factory=Calendars)
+    bars_topic: str = "market.bars"
+    topic: str = "risk.portfolios"
+    group: str = "riskmon-portfolio"
+    waits: Waits = field(default_factory=Waits)
+    session_timeout: float = 10

@@ -1,0 +1,80 @@
+"""The newest figures of every book: what the metrics and the live page show."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from monitor.engine.portfolios.limits import Usage
+from monitor.engine.portfolios.revaluation import BookForecast
+from monitor.engine.portfolios.valuation import Valuation
+from monitor.market.calendars import Calendar
+from monitor.market.portfolios import Book
+from monitor.service.portfolios.settings import PortfolioSettings
+
+_SILENCE_SECONDS = 900
+
+
+class Posted(NamedTuple):
+    """`heard_at` is when the newest bar behind the valuation arrived, by the wall clock."""
+
+    valuation: Valuation
+    calendar: Calendar
+    heard_at: float
+
+
+class Entry(NamedTuple):
+    """A book, or a limit that names none. It is not `current` if its figures may be outdated."""
+
+    name: str
+    posted: Posted | None
+    current: bool
+    limits: list[Usage]
+    forecasts: list[BookForecast]
+
+
+class Board:
+    """Written on the engine's thread. Its mappings are replaced whole, so any thread may read."""
+
+    def __init__(
+        self, settings: PortfolioSettings, books: Sequence[Book], problems: dict[str, str]
+    ) -> None:
+        self.books = books
+        self.is_active = True
+        self._settings = settings
+        self._problems = problems
+        self._posted: dict[str, Posted] = {}
+        self._forecasts: dict[str, list[BookForecast]] = {}
+
+    def post(self, valuations: Iterable[Valuation], calendar: Calendar, heard_at: float) -> None:
+        new = {each.book.name: Posted(each, calendar, heard_at) for each in valuations}
+        self._posted = self._posted | new
+
+    def foretell(self, forecasts: Iterable[BookForecast]) -> None:
+        new: dict[str, list[BookForecast]] = {}
+        for forecast in forecasts:
+            new.setdefault(forecast.book.name, []).append(forecast)
+        self._forecasts = self._forecasts | new
+
+    def entries(self, now: float) -> Iterator[Entry]:
+        """By name; none while another instance serves the books."""
+        limits, books = self._settings.limits, {book.name: book for book in self.books}
+        for name in sorted({*books, *limits.amounts}) if self.is_active else ():
+            posted = self._posted.get(name) if name in books else None
+            current = posted is not None and self._is_current(posted, books[name], now)
+            valuation = posted.valuation if posted else None
+            usages = limits.usage(name, valuation, self._settings.method.levels, current=current)
+            forecasts = [f for f in self._forecasts.get(name, ()) if f.book == books.get(name)]
+            yield Entry(name, posted, current, usages, forecasts)
+
+    def _is_current(self, posted: Posted, book: Book, now: float) -> bool:
+        is_overdue = posted.heard_at < _bars_due_since(posted.calendar, now)
+        return not (self._problems or is_overdue) and posted.valuation.book == book
+
+
+def _bars_due_since(calendar: Calendar, now: float) -> float:
+    """A working feed has brought a bar since this time. The night does not make it current."""
+    then = now - _SILENCE_SECONDS
+    if calendar.is_trading(int(then // 60)):
+        return then
+    closed = bisect_right(calendar.sessions, then, key=lambda session: session.close * 60)
+    return calendar.sessions[closed - 1].close * 60 - _SILENCE_SECONDS

@@ -1,0 +1,1 @@
+"""The symbol service: bars in, each symbol's risk out."""

@@ -1,0 +1,182 @@
+"""The monitor's state for one assignment of partitions, and every step that changes it.
+
+These methods block, so the monitor runs them on one thread beside the event loop. If one
+raises, the worker is dropped and another takes up from the store's offsets.
+"""
+
+import logging
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+from aiokafka.partitioner import DefaultPartitioner
+
+from monitor.engine.state import Change
+from monitor.engine.symbols.engine import Engine
+from monitor.kafka import codec, messages
+from monitor.kafka.client import Batch
+from monitor.kafka.messages import Outgoing
+from monitor.market.bars import Rejection
+from monitor.risk.method import Quality
+from monitor.service.metrics import Metrics
+from monitor.service.retry import PatientStore
+from monitor.service.symbols.settings import Settings
+from monitor.store import Claim, OutdatedError, Store
+
+_log = logging.getLogger(__name__)
+_WARNING_INTERVAL_SECONDS = 60
+_EXPLANATIONS = {
+    Rejection.FUTURE: "the bar starts more than a minute ahead of this machine's clock",
+    Rejection.OUTSIDE_CALENDAR: "the bar is outside the years that its calendar covers",
+    Rejection.BEYOND_RETENTION: "the session is older than those that --keep-sessions retains",
+    Rejection.SYMBOL_LIMIT: "this worker already holds --max-symbols symbols",
+}
+
+
+class Worker:
+    """`claim.offsets` are the next offsets to apply: a checkpoint stores them with the results."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        store: Store,
+        patient: PatientStore,
+        metrics: Metrics,
+        claim: Claim,
+    ) -> None:
+        self.engine = Engine(settings.method, settings.calendars, patient, settings.limits)
+        self.claim = claim
+        self.has_unsaved_bars = False
+        self._settings = settings
+        self._store = store
+        self._patient = patient
+        self._metrics = metrics
+        self._rejected: list[Outgoing] = []
+        self._is_broken = False
+        self._warned_at: dict[str, float] = {}
+
+    @property
+    def has_messages(self) -> bool:
+        """Whether closes, corrections or rejections are waiting for a checkpoint."""
+        return bool(self.engine.unsettled or self._rejected)
+
+    def resume(self, partition_count: int) -> None:
+        """Load the partitions' symbols, so that they show, and can close, before their next bar."""
+        since = time.time() - self._settings.forget_after
+        every = list(range(partition_count))
+        home = DefaultPartitioner()
+        self.engine.load(
+            [
+                symbol
+                for symbol, last in self._patient.call(self._store.active_symbols, since).items()
+                if (home(symbol.encode(), every, every) if last is None else last % len(every))
+                in self.claim.offsets
+            ]
+        )
+
+    def ingest(self, batches: Mapping[int, Batch]) -> None:
+        with self._whole_or_never():
+            for partition, batch in batches.items():
+                self._ingest(partition, batch, time.time())
+                self.claim.offsets[partition] = batch.next_offset
+        self.has_unsaved_bars = True
+
+    def release_moved(self, partition_count: int) -> None:
+        """Let go of symbols whose bars now reach another worker, as after adding partitions."""
+        ours = list(self.claim.offsets)
+        self.engine.forget(self._patient.call(self._store.held_elsewhere, ours, partition_count))
+
+    def pass_time(self, now: float) -> None:
+        """Close and forget by the wall clock. All bars sent before `now` must be applied."""
+        self.engine.close_silent(now, self._settings.close_grace)
+        self._metrics.forgotten.inc(self.engine.forget_quiet(now - self._settings.forget_after))
+
+    def checkpoint(self) -> dict[int, int]:
+        """Store all that has been applied, with its messages. Gives the offsets now safe."""
+        labels = self._settings.method.levels, self._store.fingerprint
+        with self._whole_or_never():
+            changes = self.engine.flush()
+            outgoing = [m for change in changes for m in messages.of_change(change, *labels)]
+            self._patient.call(self._store.write, changes, self._rejected + outgoing, self.claim)
+        self._rejected, self.has_unsaved_bars = [], False
+        self._count(changes)
+        offsets = self.claim.offsets.items()
+        return {partition: offset for partition, offset in offsets if offset is not None}
+
+    def live(self) -> list[tuple[bytes, bytes]]:
+        """The key and message of each live estimate that has changed."""
+        results, levels = self.engine.live(), self._settings.method.levels
+        failed = sum(r.estimate.quality == Quality.FIT_FAILED for r in results if r.estimate)
+        self._metrics.fit_failures.inc(failed)
+        return [(result.symbol.encode(), messages.live(result, levels)) for result in results]
+
+    @contextmanager
+    def _whole_or_never(self) -> Iterator[None]:
+        """After a step that broke off, a checkpoint would store offsets without their results."""
+        if self._is_broken:
+            raise OutdatedError("an earlier step did not finish")
+        self._is_broken = True
+        yield
+        self._is_broken = False
+
+    def _ingest(self, partition: int, batch: Batch, now: float) -> None:
+        decoded = codec.decode(batch.values)
+        bars = decoded.bars
+        intake = self.engine.ingest(bars, now, partition)
+        is_last = decoded.last.copy()
+        is_last[[row for row, _ in intake.refused]] = False
+        for row in np.flatnonzero(is_last).tolist():
+            self.engine.end_of_data(bars.symbols[bars.code[row]], bars.minute[row], now)
+
+        for outcome, count in intake.outcomes.items():
+            self._metrics.bars.labels(outcome).inc(count)
+        refused = [
+            codec.Refusal(decoded.position[row], reason, _EXPLANATIONS[reason])
+            for row, reason in intake.refused
+        ]
+        for refusal in sorted(decoded.refusals + refused):
+            self._reject(partition, batch, refusal)
+        if intake.moved:
+            self._metrics.moved.inc(len(intake.moved))
+            self._warn(
+                "moved",
+                f"{intake.moved[0]} has come on two partitions. Unless partitions were just added, "
+                "key every bar by its symbol, and give librdkafka producers "
+                "partitioner=murmur2_random",
+            )
+
+    def _reject(self, partition: int, batch: Batch, refusal: codec.Refusal) -> None:
+        key = batch.keys[refusal.position]
+        self._metrics.bars.labels("rejected").inc()
+        self._metrics.rejections.labels(refusal.reason).inc()
+        message = messages.Rejected(
+            reason=refusal.reason,
+            detail=refusal.detail,
+            topic=self._settings.topics.bars,
+            partition=partition,
+            offset=batch.offsets[refusal.position],
+            key=messages.as_text(key),
+            message=messages.as_text(batch.values[refusal.position]),
+        )
+        key = key and key[: codec.MAX_MESSAGE_BYTES]
+        self._rejected.append(Outgoing(partition, "rejected", key, codec.encode(message)))
+        self._warn(
+            refusal.reason,
+            f"rejected a message as {refusal.reason} ({refusal.detail}); "
+            f"it and any more like it go to {self._settings.topics.rejected}",
+        )
+
+    def _count(self, changes: Sequence[Change]) -> None:
+        daily = [result for change in changes for result in change.daily]
+        closes = [result.estimate for result in daily if result.revision == 1]
+        self._metrics.closes.inc(len(closes))
+        self._metrics.corrections.inc(len(daily) - len(closes))
+        self._metrics.reversals.inc(sum(estimate.reversals for estimate in closes))
+        self._metrics.fit_failures.inc(sum(r.estimate.quality == Quality.FIT_FAILED for r in daily))
+
+    def _warn(self, kind: str, text: str) -> None:
+        now = time.monotonic()
+        if now - self._warned_at.get(kind, -np.inf) >= _WARNING_INTERVAL_SECONDS:
+            self._warned_at[kind] = now
+            _log.warning("%s", text)

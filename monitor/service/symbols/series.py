@@ -1,0 +1,214 @@
+"""Each symbol's series, read from the engine's state at scrape time.
+
+The text is written here, and kept until the symbol changes: 10,000 symbols make 730,000
+samples, which prometheus-client would take many seconds to build and format at every scrape.
+"""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from monitor.engine.results import ForecastResult, LiveResult
+from monitor.engine.symbols.summary import Score, Standing
+from monitor.engine.symbols.tracker import Track
+from monitor.market.calendars import Calendar
+from monitor.risk.method import Method, Quality
+from monitor.risk.traffic_light import traffic_light
+
+LIVE_FAMILIES = {
+    "live_var": "Live VaR: an open-to-close log return, negative for a loss.",
+    "live_es": "Live Expected Shortfall.",
+    "live_nu": "The live fit's degrees of freedom; near 2 is a heavy tail.",
+    "live_coverage": "The share of the live window's minutes that had a bar.",
+    "live_suspect_reversals": "Spikes in the live window that the next move undid.",
+    "live_quality": "1, with the live estimate's quality as a label.",
+    "session_return": "The log return from the newest session's open to its latest bar.",
+    "drift": "The EMA drift that the newest session is estimated with.",
+    "last_bar_timestamp_seconds": "The start of the latest bar, in market time.",
+    "last_received_timestamp_seconds": "When that bar arrived, by the wall clock.",
+    "session_closed": "1 if the newest session has its daily result.",
+    "symbol_info": "1, with the symbol's calendar as a label.",
+}
+STANDING_FAMILIES = {
+    "daily_var": "Realized VaR of the last closed session.",
+    "daily_es": "Realized Expected Shortfall of the last closed session.",
+    "daily_timestamp_seconds": "The closing time of the last closed session.",
+    "forecast_var": "The newest VaR forecast: the open session's, or after a close the next's.",
+    "forecast_es": "The newest Expected Shortfall forecast.",
+    "forecast_timestamp_seconds": "The opening time of the session that the forecast is for.",
+    "in_force_var": "The VaR forecast that stood at the open of the newest session.",
+    "in_force_es": "The Expected Shortfall forecast that stood at that open.",
+    "history_sessions": "Sessions of quality ok; under 30, ar1 gives the last value.",
+    "breaches": "Sessions whose return was at or below the VaR in force.",
+    "scored_sessions": "Sessions of quality ok that had a forecast in force.",
+    "recent_breaches": "Breaches in the last 250 scored sessions.",
+    "traffic_light": "The zone of the recent breaches: 0 green, 1 amber, 2 red.",
+}
+CALENDAR_FAMILIES = {
+    "market_open": "1 during the calendar's trading hours, by the wall clock.",
+    "market_last_close_timestamp_seconds": "The calendar's latest closing time.",
+}
+_BY_LEVEL = ("live_var", "live_es", "daily_var", "daily_es")
+_BY_MODEL = (
+    *("forecast_var", "forecast_es", "in_force_var", "in_force_es"),
+    *("breaches", "scored_sessions", "recent_breaches", "traffic_light"),
+)
+_NO_FIGURE = re.compile(rb"riskmon_\S* nan\n")
+_LIGHTS = {"green": 0, "amber": 1, "red": 2}
+
+
+class _Block:
+    """Families whose lines, for one symbol, come from one format string."""
+
+    def __init__(self, families: Mapping[str, str], labels: Mapping[str, Sequence[str]]) -> None:
+        """`labels` gives, for a family that has them, the further labels of each of its series."""
+        self.empty = [b""] * len(families)
+        self._headers = [
+            f"# HELP riskmon_{name} {text}\n# TYPE riskmon_{name} gauge\n".encode()
+            for name, text in families.items()
+        ]
+        self._format = "\0".join(
+            "".join(f"riskmon_{name}{{\1{more}}} %.12g\n" for more in labels.get(name, [""]))
+            for name in families
+        ).encode()
+
+    def lines(self, label: bytes, *values: float) -> list[bytes]:
+        """Each family's lines. `values` are in the families' order; NaN leaves a series out."""
+        text = self._format % values
+        if b" nan\n" in text:
+            text = _NO_FIGURE.sub(b"", text)
+        return text.replace(b"\1", label).split(b"\0")
+
+    def exposition(self, lines: Sequence[Sequence[bytes]]) -> Iterator[bytes]:
+        for header, column in zip(self._headers, zip(*lines, strict=True), strict=False):
+            yield b"".join((header, *column))
+
+
+@dataclass(slots=True)
+class _Text:
+    """One symbol's lines, and what they were made from."""
+
+    label: bytes
+    live_lines: Sequence[bytes]
+    standing_lines: Sequence[bytes]
+    live: LiveResult | None = None
+    standing: Standing | None = None
+
+
+class SymbolMetrics:
+    """Not for two threads at once."""
+
+    def __init__(self, method: Method) -> None:
+        self._no_risk = [math.nan] * len(method.levels)
+        self._scored = list(product(method.forecasters, method.levels))
+        levels = [f',level="{level}"' for level in method.levels]
+        models = [f',model="{model}",level="{level}"' for model, level in self._scored]
+        labels = dict.fromkeys(_BY_LEVEL, levels) | dict.fromkeys(_BY_MODEL, models)
+        self._standing = _Block(STANDING_FAMILIES, labels)
+        self._calendar = _Block(CALENDAR_FAMILIES, labels)
+        self._texts: dict[Track, _Text] = {}
+
+        @cache
+        def live_block(quality: Quality, calendar: str) -> _Block:
+            own = {
+                "live_quality": [f',quality="{quality.label}"'],
+                "symbol_info": [f',calendar="{calendar}"'],
+            }
+            return _Block(LIVE_FAMILIES, labels | own)
+
+        self._live_block = live_block
+        self._live = _Block(LIVE_FAMILIES, labels)
+
+    def render(self, tracks: Sequence[Track], now: float) -> Iterator[bytes]:
+        """The exposition text, a family at a time."""
+        self._texts = {track: self._refreshed(track) for track in tracks}
+        yield from self._live.exposition([text.live_lines for text in self._texts.values()])
+        yield from self._standing.exposition([text.standing_lines for text in self._texts.values()])
+        calendars = {track.calendar for track in tracks}
+        yield from self._calendar.exposition([self._hours(each, now) for each in calendars])
+
+    def _refreshed(self, track: Track) -> _Text:
+        text = self._texts.get(track)
+        if text is None:
+            # Symbols are printable, so there is no line break to escape.
+            escaped = track.symbol.replace("\\", "\\\\").replace('"', '\\"')
+            text = _Text(f'symbol="{escaped}"'.encode(), self._live.empty, self._standing.empty)
+        live, standing = track.live, track.standing
+        session = live.session if live else None
+        if standing is not text.standing or session != (text.live and text.live.session):
+            text.standing_lines = self._standing_lines(text.label, track, standing, session)
+        if live and (live is not text.live or standing is not text.standing):
+            text.live_lines = self._live_lines(text.label, track, live, standing)
+        text.live, text.standing = live, standing
+        return text
+
+    def _live_lines(
+        self, label: bytes, track: Track, live: LiveResult, standing: Standing
+    ) -> list[bytes]:
+        if estimate := live.estimate:
+            figures = (
+                *estimate.var,
+                *estimate.es,
+                estimate.nu,
+                estimate.coverage,
+                estimate.reversals,
+            )
+        else:
+            figures = *self._no_risk, *self._no_risk, math.nan, math.nan, math.nan
+        quality = estimate.quality if estimate else Quality.WARMING_UP
+        closed = standing.daily is not None and standing.daily.session == live.session
+        times = live.minute * 60, int(track.heard_at)
+        block = self._live_block(quality, track.calendar.name)
+        return block.lines(label, *figures, 1, live.day_return, live.drift, *times, closed, 1)
+
+    def _standing_lines(
+        self, label: bytes, track: Track, standing: Standing, session: date | None
+    ) -> list[bytes]:
+        daily, calendar, forecasts = standing.daily, track.calendar, standing.forecasts
+        if daily is None:
+            return self._standing.empty
+        sessions, breaches, _, recent_breaches = zip(*standing.scores, strict=True)
+        return self._standing.lines(
+            label,
+            *daily.estimate.var,
+            *daily.estimate.es,
+            calendar.sessions[calendar.index_of(daily.session)].close * 60,
+            *self._by_model(forecasts),
+            calendar.sessions[calendar.index_of(forecasts[0].session)].open * 60
+            if forecasts
+            else math.nan,
+            *self._by_model([each for each in standing.in_force if each.session == session]),
+            standing.ok_sessions,
+            *breaches,
+            *sessions,
+            *recent_breaches,
+            *map(_light, standing.scores, (level for _, level in self._scored)),
+        )
+
+    def _by_model(self, forecasts: list[ForecastResult]) -> list[float]:
+        """VaR for each forecaster and level, then ES."""
+        found = {
+            (each.forecaster, level): (var, es)
+            for each in forecasts
+            for level, var, es in zip(each.levels, each.var, each.es, strict=True)
+        }
+        pairs = [found.get(key, (math.nan, math.nan)) for key in self._scored]
+        return [var for var, _ in pairs] + [es for _, es in pairs]
+
+    def _hours(self, calendar: Calendar, now: float) -> list[bytes]:
+        [index], [slot] = calendar.locate(np.array([int(now // 60)]))
+        last = calendar.sessions[index if calendar.sessions[index].close * 60 <= now else index - 1]
+        label = f'calendar="{calendar.name}"'.encode()
+        return self._calendar.lines(label, int(slot >= 0), last.close * 60)
+
+
+def _light(score: Score, level: float) -> float:
+    if not score.sessions:
+        return math.nan
+    return _LIGHTS[traffic_light(score.recent_breaches, score.recent_sessions, level)]

@@ -1,0 +1,84 @@
+"""The store's rows for people: current results, their revisions, and forecasts with outcomes."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any, Literal
+
+import sqlalchemy as sa
+
+from monitor.engine.portfolios.valuation import COLUMNS as PORTFOLIO_COLUMNS
+from monitor.engine.results import DAILY_COLUMNS, FORECAST_COLUMNS
+from monitor.store import schema
+from monitor.store.database import Database
+from monitor.store.schema import Query, Row
+
+Kind = Literal["daily", "forecasts", "portfolios"]
+_COLUMNS = {"daily": DAILY_COLUMNS, "forecasts": FORECAST_COLUMNS, "portfolios": PORTFOLIO_COLUMNS}
+_AUDIT_COLUMNS = ("settings", "written_at", "superseded_at")
+_ALL_TIME = (date.min, date.max)
+
+
+def columns(kind: Kind, *, revisions: bool = False) -> tuple[str, ...]:
+    names = _COLUMNS[kind]
+    if not revisions:
+        return names
+    return (*names, "revision", *(["in_force"] if kind == "forecasts" else []), *_AUDIT_COLUMNS)
+
+
+def results(
+    database: Database,
+    kind: Kind,
+    *,
+    symbol: str | None = None,
+    period: tuple[date, date] = _ALL_TIME,
+    revisions: bool = False,
+) -> Iterator[Row]:
+    """Rows of `columns`, by name, session and revision, and from the largest level down."""
+    table = _revisions(kind)
+    query = sa.select(*table.c[columns(kind, revisions=revisions)])
+    query = query.where(table.c.session.between(*period))
+    if symbol is not None:
+        query = query.where(table.c.symbol == symbol)
+    if not revisions:
+        query = query.where(table.c.superseded_at.is_(None))
+        if kind == "forecasts":
+            query = query.where(table.c.var.is_not(None))
+    yield from _stream(database, query.order_by(*(_sorted(c, database) for c in table.primary_key)))
+
+
+def outcomes(
+    database: Database, *, symbol: str | None = None, period: tuple[date, date] = _ALL_TIME
+) -> Iterator[Row]:
+    """Each forecast that was in force at the open of a session that has since closed.
+
+    Rows have `FORECAST_COLUMNS`, then the session's `return` and `quality`.
+    """
+    names = (*FORECAST_COLUMNS, "return", "quality")
+    view = sa.table("outcomes", *(sa.column(n, sa.Date if n == "session" else None) for n in names))
+    query = view.select().where(view.c.session.between(*period))
+    if symbol is not None:
+        query = query.where(view.c.symbol == symbol)
+    order = *view.c["symbol", "session", "forecaster"], view.c.level.desc()
+    yield from _stream(database, query.order_by(*order))
+
+
+def _revisions(kind: Kind) -> sa.FromClause:
+    if kind != "portfolios":
+        return schema.daily_revisions if kind == "daily" else schema.forecast_revisions
+    rows, closes = schema.portfolio_rows, schema.portfolio_closes
+    same_close = sa.and_(*(column == rows.c[column.name] for column in closes.primary_key))
+    return sa.select(rows, *closes.c[_AUDIT_COLUMNS]).join(closes, same_close).subquery()
+
+
+def _sorted(column: sa.ColumnElement[Any], database: Database) -> sa.ColumnElement[Any]:
+    if column.key == "level":
+        return column.desc()
+    # By code point, as Python and SQLite sort, whatever the server's locale.
+    return (
+        column.collate("C") if database.is_postgres and isinstance(column.type, sa.Text) else column
+    )
+
+
+def _stream(database: Database, query: Query) -> Iterator[Row]:
+    with database.reading() as connection:
+        yield from connection.execute(query.execution_options(yield_per=5000))

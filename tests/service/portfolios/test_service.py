@@ -1,0 +1,167 @@
+"""The service as a real process, on a real broker and store."""
+
+import asyncio
+import json
+import re
+
+import pytest
+
+from monitor.kafka.config import Broker
+from monitor.service.portfolios.metrics import FAMILIES
+from monitor.store import Database, schema
+from tests.service.portfolios import support
+from tests.service.portfolios.support import stored_rows
+from tests.service.rig import eventually, rigged
+from tests.support.bars import disordered, read, sessions, simulated
+from tests.support.command import riskmon
+from tests.support.kafka import ApacheKafka, read_topic
+from tests.support.needs import ROOT
+from tests.support.portfolios import batch, book, closes, rows_of, write_positions
+
+DAYS = sessions("2025-11-25", 3)
+BARS = simulated("2025-11-25", 3, tuple("ABCDEF"))
+BOOKS = [book(A=100, B=-40, C=70, D=90, E=20), book("pair", A=5, F=-5)]
+MORNING = BARS.minute < DAYS[1].open + 100
+
+
+def start(rig, folder, *flags, books=BOOKS):
+    write_positions(books, folder / "positions.csv")
+    return support.start(rig, folder, *flags)
+
+
+def assert_settles_on(rig, books, bars):
+    expected = closes(books, bars)
+    with Database(rig.store_url) as database:
+        eventually(lambda: stored_rows(database) == rows_of(expected), "the batch's closes")
+    wanted = {(c.book.name, str(c.session.day)): c.measure.risk[0].tolist() for c in expected}
+
+    def are_published(messages):
+        found = sorted((m for m in messages if m["kind"] == "close"), key=lambda m: m["revision"])
+        return wanted == {
+            (m["portfolio"], m["session"]): [level["var"] for level in m["levels"]] for m in found
+        }
+
+    return published(rig, are_published)
+
+
+def published(rig, until):
+    return asyncio.run(read_topic(rig.broker, f"{rig.group}.portfolios", until, seconds=120))
+
+
+def shown(service):
+    status, body = service.get("/api/portfolios")
+    return {each["portfolio"]: each for each in json.loads(body)["portfolios"]} if status else {}
+
+
+def reaches(service, elapsed, **fields):
+    wanted = {"elapsed": elapsed, "quality": "ok", **fields}
+    eventually(lambda: wanted.items() <= shown(service).get("desk", {}).items(), wanted)
+
+
+def test_live_equals_batch_with_late_and_revised_bars(sqlite_rig, tmp_path):
+    service = start(sqlite_rig, tmp_path, "--var-limits", "desk=10", "--es-limits", "pair=1e9")
+    sqlite_rig.send(disordered(BARS, seed=1, reach=600))
+    assert_settles_on(sqlite_rig, BOOKS, BARS)
+
+    desk, _ = batch(BOOKS, BARS).latest()
+    var = desk.measure.risk[0, -1]
+    forecast = next(batch(BOOKS, BARS).forecasts()).risk[1, -1]
+    of_desk = {"portfolio": "desk", "level": "0.01"}
+    eventually(lambda: service.metric("portfolio_var", **of_desk) == var, "the close's VaR")
+    eventually(
+        lambda: service.metric("portfolio_forecast_es", model="ar1", **of_desk) == forecast,
+        "the batch's forecast",
+    )
+    assert service.metric("portfolio_contribution_var", **of_desk) == pytest.approx(var)
+    assert service.metric("portfolio_limit_utilisation_ratio", **of_desk) == -var / 10
+    assert service.metric("portfolio_pnl", portfolio="desk") == desk.pnl
+    states = [sample.labels for sample in service.samples("portfolio_limit_state") if sample.value]
+    assert [(s["portfolio"], s["state"]) for s in states] == [("desk", "breach"), ("pair", "ok")]
+
+    names = set(re.findall(r"# TYPE riskmon_(\w+)", service.get("/metrics")[1]))
+    assert names > {f"portfolio_{name}" for name in FAMILIES}
+    manual = (ROOT / "docs/portfolio.md").read_text()
+    assert [name for name in names if f"`{name.removeprefix('portfolio_')}`" not in manual] == []
+    service.stop()
+
+
+@pytest.mark.slow
+def test_a_full_speed_replay_beside_the_monitor_disturbs_nothing(postgres_rig, shared, tmp_path):
+    rig, files = postgres_rig, sorted((shared / "data/us-2020").glob("[ABIT]*.gz"))
+    books = [book(AAPL=900, BA=-400, INTC=1000, TSLA=100)]
+    monitor = rig.start("--drift-span", "21").ready()
+    service = start(rig, tmp_path, "--drift-span", "5", books=books).ready()
+    riskmon("replay", *files, *rig.kafka_flags, "--speed", "max")
+    bars = read(*files)
+    assert_settles_on(rig, books, bars)
+    rig.assert_settles_on(bars)
+    assert monitor.metric("reloads_total") == 0
+    assert monitor.log.count("following partitions") == 1
+    with Database(rig.store_url) as database, database.reading() as connection:
+        assert len(connection.execute(schema.settings.select()).all()) == 1
+
+    intruder = support.start(rig, tmp_path, "--portfolio-group", rig.group)
+    assert intruder.process.wait(120) == 1
+    assert "a --portfolio-group of its own" in intruder.log
+    assert monitor.log.count("following partitions") == 1
+    service.stop()
+
+
+@pytest.mark.slow
+def test_a_backlog_is_closed_once_and_a_standby_takes_over(sqlite_rig, tmp_path):
+    sqlite_rig.send(BARS[MORNING])
+    services = [start(sqlite_rig, tmp_path), support.start(sqlite_rig, tmp_path)]
+
+    def roles():
+        ready = [each for each in services if each.get("/readyz")[0] == 200]
+        return sorted(ready, key=lambda each: len(shown(each))) if len(ready) == 2 else None
+
+    eventually(lambda: [len(shown(each)) for each in roles() or ()] == [0, 2], "one of two active")
+    standby, active = eventually(roles, "both ready")
+    reaches(active, 100)
+    active.kill()
+    sqlite_rig.send(BARS[~MORNING])
+    messages = assert_settles_on(sqlite_rig, BOOKS, BARS)
+    first = [m for m in messages if m["kind"] == "close" and m["session"] == str(DAYS[0].day)]
+    assert {message["revision"] for message in first} == {1}
+    standby.stop()
+
+
+@pytest.mark.slow
+def test_a_bad_file_keeps_the_old_book_and_a_good_one_replaces_it(sqlite_rig, tmp_path):
+    service = start(sqlite_rig, tmp_path, "--var-limits", "desk=1e9", books=[book(A=1)])
+    sqlite_rig.send(BARS[MORNING])
+    reaches(service, 100, held=1)
+    (tmp_path / "positions.csv").write_text("portfolio,symbol,quantity\ndesk,A,1\ndesk,B,many\n")
+    service.not_ready("no usable number")
+    assert shown(service)["desk"]["held"] == 1
+    assert service.metric("portfolio_limit_state", state="unknown") == 1
+
+    write_positions(BOOKS, tmp_path / "positions.csv")
+    reaches(service, 100, held=5, coverage=1)
+    assert service.ready().metric("portfolio_limit_state", state="ok") == 1
+    service.stop()
+
+
+@pytest.mark.slow
+def test_outages_of_the_broker_and_the_store_lose_no_close(kafka_jars, postgres, tmp_path):
+    with (
+        ApacheKafka(kafka_jars, tmp_path) as kafka,
+        rigged(Broker(kafka.address), "outage", postgres.new_database(), tmp_path) as rig,
+    ):
+        service = start(rig, tmp_path, "--var-limits", "desk=1e9")
+        rig.send(BARS[MORNING])
+        reaches(service, 100)
+        kafka.stop()
+        service.not_ready("lost Kafka")
+        assert service.metric("portfolio_limit_state", state="unknown") == 1
+        kafka.start()
+        service.ready()
+        postgres.stop()
+        try:
+            rig.send(BARS[~MORNING])
+            service.not_ready("cannot use the store")
+        finally:
+            postgres.start()
+        assert_settles_on(rig, BOOKS, BARS)
+        service.stop()

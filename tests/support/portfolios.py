@@ -1,0 +1,55 @@
+"""Books for tests, and the batch's figures for them."""
+
+import math
+
+import numpy as np
+
+from monitor.engine.portfolios.batch import Batch
+from monitor.market.portfolios import Book
+from monitor.risk.method import Method
+from tests.support.bars import CALENDARS, COLUMNS
+
+DEFAULTS = Method()
+
+
+def book(name="desk", **quantities):
+    return Book.of(name, quantities)
+
+
+def batch(books, bars, method=DEFAULTS, calendars=CALENDARS):
+    return Batch(books, [bars], method, calendars)
+
+
+def closes(books, bars, method=DEFAULTS):
+    return list(batch(books, bars, method).closes())
+
+
+def rows_of(valuations, method=DEFAULTS):
+    """Sorted, and with None for NaN, so that they compare with the store's."""
+    return sorted(
+        tuple(None if isinstance(cell, float) and math.isnan(cell) else cell for cell in row)
+        for valuation in valuations
+        for row in valuation.rows(method.levels)
+    )
+
+
+def of_symbol(bars, symbol):
+    return bars.code == list(bars.symbols).index(symbol)
+
+
+def renamed(bars, symbol, name, times=1.0):
+    """One symbol's bars under another name, at a multiple of its prices."""
+    own = bars[of_symbol(bars, symbol)]
+    minute, *prices, volume = (getattr(own, column) for column in COLUMNS)
+    code = np.zeros(len(own), dtype=np.int32)
+    return type(bars)([name], code, minute, *(times * price for price in prices), volume)
+
+
+def write_positions(books, path):
+    rows = (
+        f"{each.name},{symbol},{quantity}\n"
+        for each in books
+        for symbol, quantity in zip(each.symbols, each.quantities, strict=True)
+    )
+    path.write_text("portfolio,symbol,quantity\n" + "".join(rows))
+    return path

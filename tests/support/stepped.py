@@ -1,0 +1,72 @@
+"""The engine over a real store, stepped by hand; and what any store should hold in the end."""
+
+import math
+
+from monitor.engine.symbols.batch import estimate_daily, estimate_forecasts
+from monitor.engine.symbols.engine import NO_LIMITS, Engine
+from monitor.risk.drift import next_drift
+from monitor.risk.method import Method, Quality
+from monitor.store import Store, exports
+from monitor.store.schema import symbols
+from tests.support.bars import CALENDARS
+
+NOW = 1_790_000_000  # 2026-09-21, after every session that these tests use
+DEFAULTS = Method()
+
+
+class Desk:
+    def __init__(self, database, method=DEFAULTS, calendars=CALENDARS, limits=NO_LIMITS):
+        self.store = Store(database, method, calendars)
+        self._new_engine = lambda: Engine(method, calendars, self.store, limits)
+        self.engine = self._new_engine()
+        self.live, self.daily, self.forecasts = [], [], []
+
+    def feed(self, bars, now=NOW):
+        intake = self.engine.ingest(bars, now)
+        self.step()
+        return intake
+
+    def step(self):
+        changes = self.engine.flush()
+        self.store.write(changes, [], claim=None)
+        for change in changes:
+            self.live += change.closing
+            self.daily += change.daily
+            self.forecasts += change.forecasts
+        self.live += self.engine.live()
+
+    def finish(self):
+        self.engine.close_silent(math.inf, 0)
+        self.step()
+
+    def restart(self):
+        self.engine = self._new_engine()
+        self.engine.load(list(self.store.active_symbols(since=0)))
+        self.step()
+
+
+def stored(database):
+    """Current daily rows, current forecast rows and each symbol's drift."""
+    with database.reading() as connection:
+        drifts = {row.symbol: row.drift for row in connection.execute(symbols.select())}
+    daily, forecasts = (exports.results(database, kind) for kind in ("daily", "forecasts"))
+    return [tuple(row) for row in daily], [tuple(row) for row in forecasts], drifts
+
+
+def expected(bars, method=DEFAULTS, calendars=CALENDARS):
+    """What `stored` must give for these bars: the figures of `riskmon estimate`, to the bit."""
+    daily = estimate_daily([bars], method, calendars)
+    drifts = {result.symbol: 0.0 for result in daily}
+    for result in daily:
+        if result.estimate.quality == Quality.OK:
+            drifts[result.symbol] = next_drift(result.drift, result.day_return, method.drift_span)
+    forecasts = estimate_forecasts([bars], method, calendars)
+    return (
+        [_with_nulls(row) for result in daily for row in result.rows(method.levels)],
+        [row for result in forecasts for row in result.rows()],
+        drifts,
+    )
+
+
+def _with_nulls(row):
+    return tuple(None if isinstance(cell, float) and math.isnan(cell) else cell for cell in row)
