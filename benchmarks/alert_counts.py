@@ -22,11 +22,11 @@ import pandas as pd
 import yaml
 
 from monitor.cli.files import FileOptions
-from monitor.engine.symbols.engine import Engine
+from monitor.engine.symbols.engine import SymbolEngine
 from monitor.market.bars import Bars, minute_to_datetime
 from monitor.market.calendars import Calendars, Session
 from monitor.risk.method import Method
-from monitor.service.symbols.series import SymbolMetrics
+from monitor.service.symbols.series import SymbolSeries
 from monitor.store import Database, Store
 from tests.support.needs import ROOT
 from tests.support.prometheus import Prometheus
@@ -59,7 +59,7 @@ def _scrapes(
     method = Method()
     with Database(f"sqlite:///{folder}/risk.db") as database:
         store = Store(database, method, calendars)
-        engine, metrics = Engine(method, calendars, store), SymbolMetrics(method)
+        engine, metrics = SymbolEngine(method, calendars, store), SymbolSeries(method)
         for chunk in chunks:
             for row, start in enumerate(chunk.minute.tolist()):
                 if minute_to_datetime(start).date() > last:
@@ -67,11 +67,13 @@ def _scrapes(
                 now = start + 1
                 engine.ingest(chunk[row : row + 1], now * 60)
                 if engine.unsettled:
-                    store.write(engine.flush(), [], claim=None)
+                    store.write(engine.flush(), [], lease=None)
                 engine.live()
-                tracks = list(engine.tracks.values())
-                text = b"".join(metrics.render(tracks, now * 60)).decode()
-                is_over = any(track.session and track.session.close == now for track in tracks)
+                trackers = list(engine.trackers.values())
+                text = b"".join(metrics.render(trackers, now * 60)).decode()
+                is_over = any(
+                    tracker.session and tracker.session.close == now for tracker in trackers
+                )
                 for minute in range(now, now + 1 + is_over * _MINUTES_AFTER_CLOSE):
                     yield minute, text
 

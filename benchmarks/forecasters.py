@@ -20,7 +20,7 @@ import numpy as np
 from arch import arch_model
 
 from monitor.backtest.samples import walk_forward
-from monitor.backtest.scores import Ledger, score_all
+from monitor.backtest.scores import BacktestSample, score_all
 from monitor.cli.files import FileOptions
 from monitor.cli.output import note, print_rows
 from monitor.engine.results import DailyResult
@@ -28,7 +28,7 @@ from monitor.engine.symbols.batch import estimate_daily
 from monitor.market.calendars import Calendars
 from monitor.risk.arrays import Floats
 from monitor.risk.empirical import sample_risk
-from monitor.risk.forecasts import HISTORY_SESSIONS, Past, forecast
+from monitor.risk.forecasts import HISTORY_SESSIONS, RiskHistory, forecast
 from monitor.risk.method import Method, Quality
 from monitor.risk.normal import normal_risk
 
@@ -48,21 +48,21 @@ def gjr_garch(returns: Floats) -> Floats:
     return volatility * np.array(sample_risk(fit.std_resid, np.array(METHOD.levels)))
 
 
-def with_garch(ledger: Ledger, results: Sequence[DailyResult]) -> Ledger:
+def with_garch(sample: BacktestSample, results: Sequence[DailyResult]) -> BacktestSample:
     """Refit every day, on the history that the other forecasters see."""
     ok = [daily for daily in results if daily.estimate.quality == Quality.OK]
     roots = np.sqrt([daily.minutes / 390 for daily in ok])
     returns = np.array([daily.day_return for daily in ok]) / roots
-    known = np.searchsorted([daily.session.toordinal() for daily in ok], ledger.days)
+    known = np.searchsorted([daily.session.toordinal() for daily in ok], sample.days)
     risk = [roots[day] * gjr_garch(returns[:day][-HISTORY_SESSIONS:]) for day in known]
-    return replace(ledger, forecasts={**ledger.forecasts, "gjr_garch": np.array(risk)})
+    return replace(sample, forecasts={**sample.forecasts, "gjr_garch": np.array(risk)})
 
 
 def time_forecasters() -> None:
     generator, levels = np.random.default_rng(0), METHOD.levels
     volatility = generator.lognormal(-4.5, 0.4, HISTORY_SESSIONS)
     var, es = volatility[:, None] * normal_risk(levels)[:, None]
-    past = Past(var, es, generator.normal(0, volatility), np.full(HISTORY_SESSIONS, 390.0))
+    past = RiskHistory(var, es, generator.normal(0, volatility), np.full(HISTORY_SESSIONS, 390.0))
     for name in METHOD.forecasters:
         call = partial(forecast, name, past, levels, 390)
         seconds = min(timeit.repeat(call, number=10, repeat=300)) / 10
@@ -79,12 +79,12 @@ def main() -> None:
     calendars = Calendars()
     with FileOptions().open(options.files, calendars) as bars:
         results = estimate_daily(bars.chunks(), METHOD, calendars)
-    ledgers = []
+    samples = []
     for _, group in groupby(results, attrgetter("symbol")):
         own = list(group)
-        ledger = walk_forward(own, METHOD, calendars.default, (options.first, options.last))
-        ledgers.append(with_garch(ledger, own))
-    scores = score_all(ledgers)
+        sample = walk_forward(own, METHOD, calendars.default, (options.first, options.last))
+        samples.append(with_garch(sample, own))
+    scores = score_all(samples)
     headline = [score for score in scores if score.symbols > 1] or scores
     headline.sort(key=lambda score: -score.level)
     print_rows(COLUMNS, map(attrgetter(*COLUMNS), headline), options.format)

@@ -1,6 +1,6 @@
-"""How long one minute takes for many large books: from its bars to their messages.
+"""How long one minute takes for many large portfolios: from its bars to their messages.
 
-python benchmarks/portfolio.py [--books N] [--positions N] [--symbols N,N...]
+python benchmarks/portfolio.py [--portfolios N] [--positions N] [--symbols N,N...]
 """
 
 import argparse
@@ -13,9 +13,9 @@ from datetime import date
 import numpy as np
 
 from monitor.cli.output import print_rows
-from monitor.engine.portfolios.engine import Desk, Waits
+from monitor.engine.portfolios.engine import GracePeriods, PortfolioEngine
 from monitor.market.calendars import Calendars
-from monitor.market.portfolios import Book
+from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method, Quality
 from monitor.service.portfolios import messages
 from monitor.store import Database
@@ -33,59 +33,59 @@ def timed(spent: list[tuple[float, float]]) -> Iterator[None]:
     spent.append((time.perf_counter() - wall, time.process_time() - cpu))
 
 
-def one_minute(store: PortfolioStore, books: int, positions: int, symbols: int) -> list[float]:
+def one_minute(store: PortfolioStore, portfolios: int, positions: int, symbols: int) -> list[float]:
     """The median seconds, by the wall clock and of CPU, to estimate and then to encode."""
     random, calendar = np.random.default_rng(0), Calendars().default
     names = [f"S{number:05}" for number in range(symbols)]
     sessions = calendar.sessions[calendar.index_of(date(2025, 6, 2)) :][:2]
     yesterday, today = SimulatedMarket(sessions, names).chunks()
-    desk, now = Desk(calendar, METHOD, store, Waits(), 0), time.time()
-    desk.hold(
+    engine, now = PortfolioEngine(calendar, METHOD, store, GracePeriods(), 0), time.time()
+    engine.hold(
         [
-            Book.of(
-                f"book {number}",
+            Portfolio.of(
+                f"portfolio {number}",
                 {
                     names[index]: random.normal(300, 1000)
                     for index in random.choice(symbols, positions, replace=False)
                 },
             )
-            for number in range(books)
+            for number in range(portfolios)
         ]
     )
     for bars in (yesterday, today[: MINUTES[0] * symbols]):
-        desk.ingest(bars, np.zeros(len(bars), dtype=np.bool_), now)
-    desk.live(now)
+        engine.ingest(bars, np.zeros(len(bars), dtype=np.bool_), now)
+    engine.live(now)
 
     estimating: list[tuple[float, float]] = []
     encoding: list[tuple[float, float]] = []
     for minute in MINUTES:
         bars = today[minute * symbols : (minute + 1) * symbols]
         with timed(estimating):
-            desk.ingest(bars, np.zeros(symbols, dtype=np.bool_), now)
-            valuations = desk.live(now)
+            engine.ingest(bars, np.zeros(symbols, dtype=np.bool_), now)
+            valuations = engine.live(now)
         with timed(encoding):
             for valuation in valuations:
                 messages.keyed(messages.live(valuation, METHOD.levels, []))
         assert [(v.elapsed, v.measure.quality) for v in valuations] == [
             (minute + 1, Quality.OK)
-        ] * books
+        ] * portfolios
     return [*np.median(estimating, axis=0), *np.median(encoding, axis=0)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--books", type=int, default=100)
+    parser.add_argument("--portfolios", type=int, default=100)
     parser.add_argument("--positions", type=int, default=500)
-    parser.add_argument("--symbols", default="500,3000", help="How many the books draw from.")
+    parser.add_argument("--symbols", default="500,3000", help="How many the portfolios draw from.")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, Database(f"sqlite:///{folder}/db") as database:
-        store, size = PortfolioStore(database, METHOD), (options.books, options.positions)
+        store, size = PortfolioStore(database, METHOD), (options.portfolios, options.positions)
         rows = [
             (*size, symbols, *one_minute(store, *size, symbols))
             for symbols in map(int, options.symbols.split(","))
         ]
     times = ("estimate_s", "estimate_cpu_s", "encode_s", "encode_cpu_s")
-    print_rows(("books", "positions", "symbols", *times), rows, "table")
+    print_rows(("portfolios", "positions", "symbols", *times), rows, "table")
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from monitor.cli.output import print_rows
-from monitor.files import Hints, read_bars
+from monitor.files import ReadOptions, read_bars
 from monitor.market.calendars import Calendars
 
 SYMBOL_ROWS = 100_000
@@ -49,7 +49,7 @@ def write_files(folder: Path, symbols: int, suffix: str) -> None:
 
 
 def read_as_bars(folder: Path) -> None:
-    with read_bars([folder], CALENDARS, Hints(), lambda _: None) as source:
+    with read_bars([folder], CALENDARS, ReadOptions(), lambda _: None) as source:
         for _ in source.chunks():
             pass
 

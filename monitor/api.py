@@ -8,7 +8,7 @@ import pandas as pd
 
 from monitor.engine.results import DAILY_COLUMNS, FORECAST_COLUMNS
 from monitor.engine.symbols.batch import estimate_daily, estimate_forecasts
-from monitor.files import Hints, bars_from_frame
+from monitor.files import ReadOptions, bars_from_frame
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendars
 from monitor.risk.method import Method
@@ -36,7 +36,7 @@ def estimate(
     `insufficient`. Unusable input raises `RiskmonError`.
     """
     calendars = Calendars(calendar, symbol_calendars)
-    read = _read(bars, calendars, Hints(symbol=symbol, timezone=timezone, stamp=stamp))
+    read = _read(bars, calendars, ReadOptions(symbol=symbol, timezone=timezone, stamp=stamp))
     results = estimate_daily([read], method, calendars)
     return _frame((row for daily in results for row in daily.rows(method.levels)), DAILY_COLUMNS)
 
@@ -56,17 +56,17 @@ def forecast(
     Each is for its `session`, and is made from earlier sessions alone.
     """
     calendars = Calendars(calendar, symbol_calendars)
-    read = _read(bars, calendars, Hints(symbol=symbol, timezone=timezone, stamp=stamp))
+    read = _read(bars, calendars, ReadOptions(symbol=symbol, timezone=timezone, stamp=stamp))
     results = estimate_forecasts([read], method, calendars)
     return _frame((row for result in results for row in result.rows()), FORECAST_COLUMNS)
 
 
-def _read(frame: pd.DataFrame, calendars: Calendars, hints: Hints) -> Bars:
+def _read(frame: pd.DataFrame, calendars: Calendars, options: ReadOptions) -> Bars:
     def report(line: str) -> None:
         # A warning shows in a notebook without any set-up of logging.
         _log.log(logging.WARNING if "dropped" in line else logging.INFO, "%s", line)
 
-    return bars_from_frame(frame, calendars, hints, report)
+    return bars_from_frame(frame, calendars, options, report)
 
 
 def _frame(rows: Iterable[tuple[object, ...]], columns: tuple[str, ...]) -> pd.DataFrame:

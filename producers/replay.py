@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from monitor.errors import RiskmonError
 from monitor.kafka.codec import encode, to_messages
-from monitor.kafka.config import Broker
+from monitor.kafka.config import KafkaConfig
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendar, Calendars
 
@@ -42,7 +42,7 @@ class Source(Protocol):
 
 async def replay(
     source: Source,
-    broker: Broker,
+    broker: KafkaConfig,
     topic: str,
     calendars: Calendars,
     *,

@@ -24,7 +24,7 @@ from prometheus_client import (
 
 from monitor.errors import RiskmonError
 from monitor.kafka.codec import encode, to_messages
-from monitor.kafka.config import Broker
+from monitor.kafka.config import KafkaConfig
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendar
 from monitor.serving import serving
@@ -40,7 +40,7 @@ class SimulatedFeed:
     """`history` is the number of sessions before today's. `clock` is in seconds since the epoch."""
 
     def __init__(
-        self, broker: Broker, topic: str, history: int, clock: Callable[[], float] = time.time
+        self, broker: KafkaConfig, topic: str, history: int, clock: Callable[[], float] = time.time
     ) -> None:
         self._broker = broker
         self._topic = topic

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from monitor.cli.demo.broker import embedded_broker
-from monitor.kafka.config import Broker
+from monitor.kafka.config import KafkaConfig
 from tests.support.kafka import ApacheKafka, fetch_jars
 from tests.support.needs import EVERYTHING_REQUIRED, need
 from tests.support.postgres import Postgres, find_binaries
@@ -48,11 +48,11 @@ def broker(tmp_path_factory):
     jars = fetch_jars()
     if jars:
         with ApacheKafka(jars, tmp_path_factory.mktemp("kafka")) as kafka:
-            yield Broker(kafka.address)
+            yield KafkaConfig(kafka.address)
     else:
         assert not EVERYTHING_REQUIRED, "needs Java and Maven, to run Apache Kafka"
         with embedded_broker() as address:
-            yield Broker(address, idempotence=False)
+            yield KafkaConfig(address, idempotence=False)
 
 
 @pytest.fixture

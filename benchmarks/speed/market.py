@@ -12,7 +12,7 @@ from monitor.kafka import codec
 from monitor.store import Database, schema
 from producers.simulator import SimulatedMarket
 from tests.support.bars import sessions
-from tests.support.stepped import Desk
+from tests.support.stepped import SteppedEngine
 
 ORIGINALS = [f"S{number:02}" for number in range(50)]
 HISTORY = 1260
@@ -28,16 +28,16 @@ def fill_store(url: str, symbols: int, minutes_today: int) -> None:
     adds to, the last few sessions are copied.
     """
     with Database(url) as database:
-        desk = Desk(database, limits=Limits(keep_sessions=6))
+        stepped = SteppedEngine(database, limits=Limits(keep_sessions=6))
         for session in DAYS[:HISTORY]:
-            desk.engine.ingest(SIMULATOR.session_bars(session), now=2e9)
+            stepped.engine.ingest(SIMULATOR.session_bars(session), now=2e9)
         today = SIMULATOR.session_bars(DAYS[HISTORY])[: minutes_today * len(ORIGINALS)]
-        desk.engine.ingest(today, now=2e9)
-        changes, recent = desk.engine.flush(), DAYS[HISTORY - RECENT_ROWS].day
+        stepped.engine.ingest(today, now=2e9)
+        changes, recent = stepped.engine.flush(), DAYS[HISTORY - RECENT_ROWS].day
         for change in changes:
             change.daily = [each for each in change.daily if each.session >= recent]
             change.forecasts = [each for each in change.forecasts if each.session >= recent]
-        desk.store.write(changes, [], claim=None)
+        stepped.store.write(changes, [], lease=None)
 
         tables = schema.symbols, schema.history, schema.session_bars
         for table in (*tables, schema.daily_revisions, schema.forecast_revisions):

@@ -11,10 +11,10 @@ from quixstreams import Application
 from quixstreams.dataframe.windows import Mean
 
 from monitor.kafka.codec import BarMessage
-from monitor.kafka.config import Broker
+from monitor.kafka.config import KafkaConfig
 
 
-async def bare_loop(broker: Broker, topic: str, count: int) -> float:
+async def bare_loop(broker: KafkaConfig, topic: str, count: int) -> float:
     """aiokafka and msgspec, decoding each message and doing nothing with it."""
     decode, seen, start = msgspec.json.Decoder(BarMessage).decode, 0, 0.0
     options = broker.client_options() | {"auto_offset_reset": "earliest"}
@@ -29,7 +29,7 @@ async def bare_loop(broker: Broker, topic: str, count: int) -> float:
         return seen / (time.perf_counter() - start)
 
 
-def quix_moving_average(broker: Broker, topic: str, count: int, folder: Path) -> float:
+def quix_moving_average(broker: KafkaConfig, topic: str, count: int, folder: Path) -> float:
     """Each symbol's mean close over a sliding 30 minutes, published nowhere."""
     logging.getLogger("quixstreams").setLevel(logging.ERROR)
     app = Application(

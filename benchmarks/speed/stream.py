@@ -14,7 +14,7 @@ import numpy as np
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from benchmarks.speed import market, rivals
-from monitor.kafka.config import Broker
+from monitor.kafka.config import KafkaConfig
 from producers.simulator import SimulatedMarket
 from tests.service.rig import Rig, RunningMonitor, rigged
 from tests.support.kafka import ApacheKafka, fetch_jars
@@ -27,7 +27,7 @@ QUIX_MESSAGES = 100_000
 
 def measure(folder: Path, sizes: list[int], postgres: bool) -> None:
     with ExitStack() as stack:
-        broker = Broker(stack.enter_context(ApacheKafka(fetch_jars(), folder)).address)
+        broker = KafkaConfig(stack.enter_context(ApacheKafka(fetch_jars(), folder)).address)
         server = stack.enter_context(Postgres(find_binaries())) if postgres else None
         for symbols in sizes:
             own = folder / str(symbols)

@@ -1,6 +1,6 @@
 """Which days a backtest scores, and against which figures.
 
-Each function takes the closed sessions of one symbol or book, oldest first; a `period` is the
+Each function takes the closed sessions of one symbol or portfolio, oldest first; a `period` is the
 first and last date to score. Like the monitor, a backtest scores `ok` sessions only.
 """
 
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.backtest.scores import REFERENCE, Ledger
+from monitor.backtest.scores import REFERENCE, BacktestSample
 from monitor.engine.history import past_of
 from monitor.engine.results import DailyResult
 from monitor.market.calendars import Calendar
@@ -35,7 +35,7 @@ class Closed(NamedTuple):
 
 
 class Scope(NamedTuple):
-    """What one ledger is to hold. The calendar tells which sessions had no bars."""
+    """What one sample is to hold. The calendar tells which sessions had no bars."""
 
     name: str
     forecasters: Sequence[str]
@@ -46,7 +46,7 @@ class Scope(NamedTuple):
 
 def walk_forward(
     results: Sequence[DailyResult], method: Method, calendar: Calendar, period: Period
-) -> Ledger:
+) -> BacktestSample:
     """Forecast each session from the `ok` sessions before it, those before `period` included."""
     ok = [daily for daily in results if daily.estimate.quality == Quality.OK]
     past = past_of(ok)
@@ -62,25 +62,25 @@ def walk_forward(
             )
     names, why = [*forecasters, *BASELINES], f"fewer than {MIN_HISTORY} earlier ok sessions"
     scope = Scope(results[0].symbol, names, method.levels, calendar, period)
-    return _ledger(scope, _closed(results), figures, otherwise=why)
+    return _sample(scope, _closed(results), figures, otherwise=why)
 
 
 def in_sample(
     results: Sequence[DailyResult], method: Method, calendar: Calendar, period: Period
-) -> Ledger:
+) -> BacktestSample:
     """Set each session against its own realized figures."""
     figures = {
         daily.session: np.array([[daily.estimate.var, daily.estimate.es]]) for daily in results
     }
     scope = Scope(results[0].symbol, [REALIZED], method.levels, calendar, period)
-    return _ledger(scope, _closed(results), figures, otherwise="no figures")
+    return _sample(scope, _closed(results), figures, otherwise="no figures")
 
 
 def recorded(
     scope: Scope,
     sessions: Sequence[Closed],
     issued: Mapping[tuple[date, str, float], tuple[float, float]],
-) -> Ledger:
+) -> BacktestSample:
     """Set each session against VaR and ES given by session, forecaster and level."""
     figures = {}
     for day, _, _ in sessions:
@@ -88,16 +88,16 @@ def recorded(
         if keys and all(key in issued for key in keys):
             risk = np.array([issued[key] for key in keys]).reshape(-1, len(scope.levels), 2)
             figures[day] = risk.swapaxes(1, 2)
-    return _ledger(scope, sessions, figures, otherwise="a forecast was not in force")
+    return _sample(scope, sessions, figures, otherwise="a forecast was not in force")
 
 
 def _closed(results: Sequence[DailyResult]) -> list[Closed]:
     return [Closed(daily.session, daily.estimate.quality, daily.day_return) for daily in results]
 
 
-def _ledger(
+def _sample(
     scope: Scope, sessions: Sequence[Closed], figures: Mapping[date, Floats], otherwise: str
-) -> Ledger:
+) -> BacktestSample:
     """`figures` have shape (forecasters, 2, levels); `otherwise` says why a day has none."""
     first, last = max(scope.period[0], sessions[0].day), min(scope.period[1], sessions[-1].day)
     held = {session.day: session for session in sessions}
@@ -115,7 +115,7 @@ def _ledger(
             scored.append(day)
     risk = np.array([figures[day] for day in scored])
     risk = risk.reshape(len(scored), len(scope.forecasters), 2, len(scope.levels))
-    return Ledger(
+    return BacktestSample(
         name=scope.name,
         levels=scope.levels,
         days=np.array([day.toordinal() for day in scored], dtype=np.int64),

@@ -21,8 +21,8 @@ MIN_EXPECTED_BREACHES = 5
 
 
 @dataclass(frozen=True, slots=True)
-class Ledger:
-    """The scored days of one symbol or book, on each of which every forecaster has figures.
+class BacktestSample:
+    """The scored days of one symbol or portfolio, on each of which every forecaster has figures.
 
     `days` (date ordinals, rising) and `returns` have shape (T,), and T may be 0. `forecasts` holds
     each forecaster's VaR and ES, shape (T, 2, levels). `left_out` counts other days by reason.
@@ -66,67 +66,67 @@ class Score:
     effective_days: int
 
 
-def score_all(ledgers: Sequence[Ledger]) -> list[Score]:
-    """The scores of each ledger that has days, then those of their pool if there are several.
+def score_all(samples: Sequence[BacktestSample]) -> list[Score]:
+    """The scores of each sample that has days, then those of their pool if there are several.
 
     All have the same levels and forecasters.
     """
-    scored = [ledger for ledger in ledgers if len(ledger.days)]
-    scores = [score for ledger in scored for score in _scores(ledger, symbols=1)]
+    scored = [sample for sample in samples if len(sample.days)]
+    scores = [score for sample in scored for score in _scores(sample, symbols=1)]
     if len(scored) > 1:
         scores += _scores(_pool(scored), len(scored))
     return scores
 
 
-def _pool(ledgers: Sequence[Ledger]) -> Ledger:
-    days = np.concatenate([ledger.days for ledger in ledgers])
+def _pool(samples: Sequence[BacktestSample]) -> BacktestSample:
+    days = np.concatenate([sample.days for sample in samples])
     order = np.argsort(days, kind="stable")
-    returns = np.concatenate([ledger.returns for ledger in ledgers])
+    returns = np.concatenate([sample.returns for sample in samples])
     forecasts = {
-        forecaster: np.concatenate([ledger.forecasts[forecaster] for ledger in ledgers])[order]
-        for forecaster in ledgers[0].forecasts
+        forecaster: np.concatenate([sample.forecasts[forecaster] for sample in samples])[order]
+        for forecaster in samples[0].forecasts
     }
-    return Ledger(POOLED, ledgers[0].levels, days[order], returns[order], forecasts, {})
+    return BacktestSample(POOLED, samples[0].levels, days[order], returns[order], forecasts, {})
 
 
-def _scores(ledger: Ledger, symbols: int) -> Iterator[Score]:
-    for forecaster in ledger.forecasts:
-        for column in range(len(ledger.levels)):
-            yield _score(ledger, forecaster, column, symbols)
+def _scores(sample: BacktestSample, symbols: int) -> Iterator[Score]:
+    for forecaster in sample.forecasts:
+        for column in range(len(sample.levels)):
+            yield _score(sample, forecaster, column, symbols)
 
 
-def _score(ledger: Ledger, forecaster: str, column: int, symbols: int) -> Score:
-    level, days = ledger.levels[column], len(ledger.days)
-    var = ledger.forecasts[forecaster][:, 0, column]
-    breached = ledger.returns <= var
+def _score(sample: BacktestSample, forecaster: str, column: int, symbols: int) -> Score:
+    level, days = sample.levels[column], len(sample.days)
+    var = sample.forecasts[forecaster][:, 0, column]
+    breached = sample.returns <= var
     breaches = int(breached.sum())
-    dependence = design_effect(ByDate.of(breached.astype(np.float64), ledger.days))
+    dependence = design_effect(ByDate.of(breached.astype(np.float64), sample.days))
     effective_days = round(days / dependence)
     coverage = kupiec(breaches, days, level) / dependence
     # A pool has no single "day before".
     clustering = independence(breached) if symbols == 1 else math.nan
 
-    rows = ledger.with_negative_es(column)
-    dates, returns, breached = ledger.days[rows], ledger.returns[rows], breached[rows]
+    rows = sample.with_negative_es(column)
+    dates, returns, breached = sample.days[rows], sample.returns[rows], breached[rows]
     losses = {
         name: fz0(returns, risk[rows, 0, column], risk[rows, 1, column], level)
-        for name, risk in ledger.forecasts.items()
+        for name, risk in sample.forecasts.items()
         if name in (forecaster, REFERENCE)
     }
     dm = dm_p = math.nan
     if forecaster != REFERENCE and REFERENCE in losses:
         dm, dm_p = diebold_mariano(ByDate.of(losses[forecaster] - losses[REFERENCE], dates))
 
-    depths = returns / ledger.forecasts[forecaster][rows, 1, column]
+    depths = returns / sample.forecasts[forecaster][rows, 1, column]
     z1 = ByDate.of(depths[breached], dates[breached])
     z2 = ByDate.of(np.where(breached, depths / level, 0.0), dates)
     return Score(
-        symbol=ledger.name,
+        symbol=sample.name,
         forecaster=forecaster,
         level=level,
         days=days,
         breaches=breaches,
-        pinball=float(pinball(ledger.returns, var, level).mean()),
+        pinball=float(pinball(sample.returns, var, level).mean()),
         fz0=ByDate.of(losses[forecaster], dates).mean,
         kupiec_p=float(chdtrc(1, coverage)),
         christoffersen_p=float(chdtrc(2, coverage + clustering)),

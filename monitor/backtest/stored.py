@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 import sqlalchemy as sa
 
 from monitor.backtest.samples import REALIZED, Closed, Period, Scope, recorded
-from monitor.backtest.scores import Ledger
+from monitor.backtest.scores import BacktestSample
 from monitor.errors import RiskmonError
 from monitor.market.calendars import Calendars
 from monitor.risk.method import Quality
@@ -25,9 +25,9 @@ def issued_forecasters(database: Database, wanted: Collection[str]) -> list[str]
     return [forecaster for forecaster in held if forecaster in wanted]
 
 
-def read_ledgers(
+def read_samples(
     database: Database, forecasters: list[str], calendars: Calendars, period: Period
-) -> Iterator[Ledger]:
+) -> Iterator[BacktestSample]:
     """For each symbol, the forecasts in force at each open, at the store's own levels.
 
     With `[REALIZED]` for `forecasters`, each session's own figures take their place.

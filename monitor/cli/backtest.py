@@ -17,7 +17,7 @@ from monitor.cli.output import FormatOption, note, print_rows
 from monitor.errors import RiskmonError
 
 if TYPE_CHECKING:
-    from monitor.backtest.scores import Ledger, Score
+    from monitor.backtest.scores import BacktestSample, Score
 
 # The losses are left out: a figure that has seen the day's return wins them by copying it.
 IN_SAMPLE_COLUMNS = (
@@ -67,8 +67,8 @@ def backtest(
         if positions:
             from monitor.cli.portfolio import batch
 
-            books = batch.read_books(positions, reading, calendars)
-            histories = batch.histories(batch.load(books, files, reading, method, calendars))
+            portfolios = batch.read_portfolios(positions, reading, calendars)
+            histories = batch.histories(batch.load(portfolios, files, reading, method, calendars))
         else:
             results = estimate_daily(reading.unordered(files, calendars), method, calendars)
             histories = (
@@ -76,17 +76,17 @@ def backtest(
                 for symbol, own in groupby(results, attrgetter("symbol"))
             )
         run = engine.in_sample if in_sample else engine.walk_forward
-        ledgers = [run(history, method, calendar, days) for history, calendar in histories]
+        samples = [run(history, method, calendar, days) for history, calendar in histories]
         source = "Each forecast was made from earlier days alone."
     elif store:
-        from monitor.backtest.stored import issued_forecasters, read_ledgers
+        from monitor.backtest.stored import issued_forecasters, read_samples
         from monitor.store import Database
 
         with Database(store, create=False) as database:
             names = (
                 [engine.REALIZED] if in_sample else issued_forecasters(database, method.forecasters)
             )
-            ledgers = list(read_ledgers(database, names, calendars, days))
+            samples = list(read_samples(database, names, calendars, days))
         if positions:
             note("scoring the store's symbols; portfolios are scored from bar files")
         source = "The figures are the store's, made with its own settings and levels."
@@ -94,16 +94,16 @@ def backtest(
     else:
         raise RiskmonError("nothing to score; give bar files, or --store URL")
 
-    scores = score_all(ledgers)
+    scores = score_all(samples)
     if not scores:
-        raise RiskmonError(_why_no_days(ledgers))
-    notes = [*_left_out(ledgers), *_caveats(ledgers, scores)]
+        raise RiskmonError(_why_no_days(samples))
+    notes = [*_left_out(samples), *_caveats(samples, scores)]
     for line in notes:
         note(line)
     if report:
         from monitor.backtest.report.page import render
 
-        _write(report, render(ledgers, scores, source, notes))
+        _write(report, render(samples, scores, source, notes))
     columns = IN_SAMPLE_COLUMNS if in_sample else tuple(field.name for field in fields(Score))
     print_rows(columns, map(attrgetter(*columns), scores), style)
 
@@ -124,31 +124,31 @@ def _write(path: Path, page: str) -> None:
     note(f"wrote {path}")
 
 
-def _why_no_days(ledgers: Sequence["Ledger"]) -> str:
-    left_out: Counter[str] = sum((Counter(ledger.left_out) for ledger in ledgers), Counter())
+def _why_no_days(samples: Sequence["BacktestSample"]) -> str:
+    left_out: Counter[str] = sum((Counter(sample.left_out) for sample in samples), Counter())
     if left_out:
         return f"no day can be scored ({_reasons(left_out)}); give a longer history"
     return "there is no closed session to score; check the input, --from and --to"
 
 
-def _left_out(ledgers: Sequence["Ledger"]) -> Iterator[str]:
-    for ledger in ledgers:
-        total = sum(ledger.left_out.values())
-        why = f" ({_reasons(ledger.left_out)})" if total else ""
-        yield f"{ledger.name}: days scored {len(ledger.days):,}, left out {total:,}{why}"
+def _left_out(samples: Sequence["BacktestSample"]) -> Iterator[str]:
+    for sample in samples:
+        total = sum(sample.left_out.values())
+        why = f" ({_reasons(sample.left_out)})" if total else ""
+        yield f"{sample.name}: days scored {len(sample.days):,}, left out {total:,}{why}"
 
 
 def _reasons(left_out: Mapping[str, int]) -> str:
     return "; ".join(f"{reason}: {days:,}" for reason, days in left_out.items())
 
 
-def _caveats(ledgers: Sequence["Ledger"], scores: Sequence["Score"]) -> Iterator[str]:
+def _caveats(samples: Sequence["BacktestSample"], scores: Sequence["Score"]) -> Iterator[str]:
     """The reason for each figure that is missing, or that means less than it seems to."""
-    for ledger in ledgers:
-        for column, level in enumerate(ledger.levels):
-            if undefined := len(ledger.days) - len(ledger.with_negative_es(column)):
+    for sample in samples:
+        for column, level in enumerate(sample.levels):
+            if undefined := len(sample.days) - len(sample.with_negative_es(column)):
                 yield (
-                    f"{ledger.name} at {level}: FZ0, DM, Z1 and Z2 leave out the days on which "
+                    f"{sample.name} at {level}: FZ0, DM, Z1 and Z2 leave out the days on which "
                     f"an ES was not negative ({undefined:,})"
                 )
     if any(score.breaches < 2 for score in scores):

@@ -46,12 +46,12 @@ class FileOptions:
 
     def open(self, paths: Sequence[Path], calendars: "Calendars") -> "BarSource":
         """Read the files, saying on stderr how."""
-        from monitor.files import Hints, read_bars
+        from monitor.files import ReadOptions, read_bars
 
-        return read_bars(paths, calendars, Hints(**vars(self)), note)
+        return read_bars(paths, calendars, ReadOptions(**vars(self)), note)
 
     def unordered(self, paths: Sequence[Path], calendars: "Calendars") -> Iterator["Bars"]:
         """The same bars, sooner, for a command that does not need them in time order."""
-        from monitor.files import Hints, read_unordered
+        from monitor.files import ReadOptions, read_unordered
 
-        return read_unordered(paths, calendars, Hints(**vars(self)), note)
+        return read_unordered(paths, calendars, ReadOptions(**vars(self)), note)

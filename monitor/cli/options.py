@@ -19,7 +19,7 @@ from monitor.risk.method import (
 )
 
 if TYPE_CHECKING:
-    from monitor.kafka.config import Broker
+    from monitor.kafka.config import KafkaConfig
     from monitor.market.calendars import Calendars
 
 DEFAULT_STORE = "sqlite:///riskmon.db"
@@ -142,8 +142,8 @@ class KafkaOptions:
         option("Kafka", "The SASL password. Prefer RISKMON_KAFKA_PASSWORD.", show_default=False),
     ] = None
 
-    def build(self) -> "Broker":
-        from monitor.kafka.config import Broker
+    def build(self) -> "KafkaConfig":
+        from monitor.kafka.config import KafkaConfig
 
         servers = split_list(self.kafka) or [""]
         for server in servers:
@@ -155,7 +155,7 @@ class KafkaOptions:
                 "a Kafka login needs all of --kafka-sasl, --kafka-username and "
                 "RISKMON_KAFKA_PASSWORD"
             )
-        return Broker(
+        return KafkaConfig(
             servers=",".join(servers),
             tls=self.kafka_tls or bool(self.kafka_ca or self.kafka_cert),
             ca_file=self.kafka_ca,

@@ -20,7 +20,7 @@ from monitor.cli.signals import run_until_signalled
 from monitor.errors import RiskmonError
 
 if TYPE_CHECKING:
-    from monitor.service.symbols.settings import Settings, Topics
+    from monitor.service.symbols.settings import SymbolSettings, Topics
 
 
 @dataclass(frozen=True)
@@ -78,9 +78,9 @@ def run(
 ) -> None:
     """Follow the bars on Kafka: estimate live, store each close, and forecast the next day."""
     from monitor.engine.symbols.engine import Limits
-    from monitor.service.symbols.settings import Settings
+    from monitor.service.symbols.settings import SymbolSettings
 
-    settings = Settings(
+    settings = SymbolSettings(
         broker=kafka.build(),
         method=method.build(),
         calendars=exchanges.build(),
@@ -95,14 +95,14 @@ def run(
     run_until_signalled(_serve(settings, store, *parse_address(http, "--http")))
 
 
-async def _serve(settings: "Settings", store: str, host: str, port: int) -> None:
+async def _serve(settings: "SymbolSettings", store: str, host: str, port: int) -> None:
     from monitor.service.http import application
-    from monitor.service.symbols.service import Monitor
+    from monitor.service.symbols.service import SymbolService
     from monitor.serving import serving
     from monitor.store import Database, Store
 
     gc.freeze()  # the modules are here to stay, so no collection need walk them again
     with Database(store) as database:
-        monitor = Monitor(settings, Store(database, settings.method, settings.calendars))
+        monitor = SymbolService(settings, Store(database, settings.method, settings.calendars))
         async with serving(application(monitor), host, port) as url:
             await monitor.run(f"serving {url}/ with the store {database.name}")

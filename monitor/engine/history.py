@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.engine.results import DailyResult
-from monitor.risk.forecasts import Past
+from monitor.risk.forecasts import RiskHistory
 from monitor.risk.method import Method, Quality
 
 History = NDArray[Any]
@@ -55,16 +55,16 @@ def by_year(history: History) -> Iterator[tuple[int, History]]:
         history = history[end:]
 
 
-def ok_sessions(history: History) -> tuple[NDArray[np.int64], Past]:
+def ok_sessions(history: History) -> tuple[NDArray[np.int64], RiskHistory]:
     """The `ok` sessions' days, and their figures."""
     ok = history.take(np.flatnonzero(history["quality"] == Quality.OK.value))
     # Column by column in memory, as forecasters read each level's series on its own.
     figures = (np.array(ok[name], float, order="F") for name in ("var", "es", "return", "minutes"))
-    return ok["day"].astype(np.int64), Past(*figures)
+    return ok["day"].astype(np.int64), RiskHistory(*figures)
 
 
-def past_of(ok: Sequence[DailyResult]) -> Past:
-    return Past(
+def past_of(ok: Sequence[DailyResult]) -> RiskHistory:
+    return RiskHistory(
         np.array([daily.estimate.var for daily in ok]),
         np.array([daily.estimate.es for daily in ok]),
         np.array([daily.day_return for daily in ok]),

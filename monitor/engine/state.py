@@ -12,7 +12,7 @@ from monitor.engine.session_bars import SessionBars
 
 @dataclass(slots=True)
 class SymbolState:
-    """Where a symbol stands in the archive.
+    """Where a symbol stands in the store.
 
     `version` counts its writes, so that a writer with an outdated view is found out. `drift` is
     the EMA after `last_closed`. The bars of sessions before `retained_from` are gone.
@@ -46,7 +46,7 @@ class Records:
 
 
 @dataclass(slots=True)
-class Change:
+class ChangeSet:
     """All that is new for one symbol, to be written at once.
 
     `history` holds whole years, from the first that changed. `closing` has the last live
@@ -61,7 +61,7 @@ class Change:
     closing: list[LiveResult] = field(default_factory=list)
 
 
-class Archive(Protocol):
+class StateStore(Protocol):
     """The engine's view of what has been written. What it does not hold, it leaves out."""
 
     def states(self, symbols: Collection[str]) -> dict[str, SymbolState]: ...

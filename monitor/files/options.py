@@ -14,7 +14,7 @@ DecimalMark = Literal["point", "comma"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Hints:
+class ReadOptions:
     """None leaves a matter to the evidence in each file.
 
     `symbol` is for files that name none inside, and `timezone` for times without an offset.

@@ -1,6 +1,6 @@
 """One connection to Kafka: the consumer of bars and the producer of results.
 
-Any failure raises `KafkaError` or `TimeoutError`. The monitor then makes a new link: aiokafka
+Any failure raises `KafkaError` or `TimeoutError`. The monitor then makes a new client: aiokafka
 hides an outage from `getmany`, and does not always recover from one.
 """
 
@@ -20,7 +20,7 @@ from aiokafka import (
 from aiokafka.consumer.fetcher import FetchResult
 
 from monitor.errors import RiskmonError
-from monitor.kafka.config import Broker, stop_client
+from monitor.kafka.config import KafkaConfig, stop_client
 
 # aiokafka's records are bulky. Taken a few at a time, they stay in the processor's cache.
 _RECORDS_AT_ONCE = 1000
@@ -37,7 +37,7 @@ class ReassignedError(Exception):
 
 
 @dataclass(slots=True)
-class Batch:
+class RecordBatch:
     """Messages of one partition, in order. `sent_at` is the first's time, in epoch seconds."""
 
     sent_at: float
@@ -50,7 +50,7 @@ class Batch:
         return self.offsets[-1] + 1
 
 
-class Link(ConsumerRebalanceListener):  # type: ignore[misc]
+class KafkaClient(ConsumerRebalanceListener):  # type: ignore[misc]
     """From a rebalance until `partitions` is next awaited, its methods raise `ReassignedError`."""
 
     def __init__(
@@ -110,9 +110,9 @@ class Link(ConsumerRebalanceListener):  # type: ignore[misc]
         for partition, offset in offsets.items():
             self._consumer.seek(TopicPartition(self._topic, partition), offset)
 
-    async def poll(self) -> dict[int, Batch]:
+    async def poll(self) -> dict[int, RecordBatch]:
         """What has been fetched, by partition; nothing, if a short wait brings nothing."""
-        batches: dict[int, Batch] = {}
+        batches: dict[int, RecordBatch] = {}
         self._check_assignment()
         for _ in range(_TAKES_PER_POLL):
             wait = 0 if batches else _POLL_MS
@@ -122,7 +122,7 @@ class Link(ConsumerRebalanceListener):  # type: ignore[misc]
             if not taken:
                 break
             for partition, records in _by_number(taken).items():
-                batch = batches.setdefault(partition, Batch(records[0].timestamp / 1000))
+                batch = batches.setdefault(partition, RecordBatch(records[0].timestamp / 1000))
                 batch.offsets += [record.offset for record in records]
                 batch.keys += [record.key for record in records]
                 batch.values += [record.value for record in records]
@@ -181,7 +181,7 @@ class Membership(Protocol):
     """Where a service follows the bars, and in which group."""
 
     @property
-    def broker(self) -> Broker: ...
+    def broker(self) -> KafkaConfig: ...
     @property
     def group(self) -> str: ...
     @property
@@ -191,7 +191,7 @@ class Membership(Protocol):
 @asynccontextmanager
 async def connect(
     settings: Membership, topics: Sequence[str], on_revoked: Callable[[], None], **options: object
-) -> AsyncIterator[Link]:
+) -> AsyncIterator[KafkaClient]:
     """Follow the first of `topics`; the others are for results. `options` go to the consumer."""
     broker = settings.broker
     await broker.ensure_topics(topics)
@@ -210,9 +210,9 @@ async def connect(
     try:
         await broker.connect(consumer)
         async with broker.producer() as producer:
-            link = Link(topics[0], consumer, producer, on_revoked)
-            consumer.subscribe(list(topics[:1]), listener=link)
-            yield link
+            client = KafkaClient(topics[0], consumer, producer, on_revoked)
+            consumer.subscribe(list(topics[:1]), listener=client)
+            yield client
     except errors.InvalidSessionTimeoutError:
         raise RiskmonError(
             f"Kafka does not allow a --session-timeout of {settings.session_timeout:g} s; most "

@@ -23,7 +23,7 @@ _REQUEST_TIMEOUT_MS = 20_000
 
 
 @dataclass(frozen=True)
-class Broker:
+class KafkaConfig:
     """A Kafka cluster, the way in, and the shape of the topics that riskmon creates on it."""
 
     servers: str

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import msgspec
 
 from monitor.engine.results import DailyResult, ForecastResult, LiveResult
-from monitor.engine.state import Change
+from monitor.engine.state import ChangeSet
 from monitor.kafka.codec import MAX_MESSAGE_BYTES, encode, format_minute
 from monitor.risk.method import Quality
 
@@ -83,7 +83,7 @@ def live(result: LiveResult, levels: Sequence[float]) -> bytes:
     return encode(Live(*_figures(result, levels), format_minute(result.minute), result.elapsed))
 
 
-def of_change(change: Change, levels: Sequence[float], settings: str) -> Iterator[Outgoing]:
+def of_change(change: ChangeSet, levels: Sequence[float], settings: str) -> Iterator[Outgoing]:
     """The messages of a change; none for a symbol that has never come through Kafka."""
     partition, key = change.state.partition, change.state.symbol.encode()
     if partition is None:

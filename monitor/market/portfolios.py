@@ -1,4 +1,4 @@
-"""A book of positions."""
+"""A portfolio of positions."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from monitor.market.calendars import Calendar, Calendars
 
 
 @dataclass(frozen=True, slots=True)
-class Book:
+class Portfolio:
     """The quantity held of each symbol, negative for a short. `symbols` are sorted and distinct."""
 
     name: str
@@ -15,7 +15,7 @@ class Book:
     quantities: tuple[float, ...]
 
     @classmethod
-    def of(cls, name: str, quantities: dict[str, float]) -> "Book":
+    def of(cls, name: str, quantities: dict[str, float]) -> "Portfolio":
         symbols = tuple(sorted(quantities))
         return cls(name, symbols, tuple(float(quantities[symbol]) for symbol in symbols))
 

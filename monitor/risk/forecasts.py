@@ -15,7 +15,7 @@ _EMA_WEIGHT = 0.9
 
 
 @dataclass(frozen=True, slots=True)
-class Past:
+class RiskHistory:
     """A symbol's `ok` sessions, oldest first.
 
     `var` and `es` have shape (T, levels), with levels from the largest to the smallest;
@@ -30,13 +30,13 @@ class Past:
     def __len__(self) -> int:
         return len(self.returns)
 
-    def __getitem__(self, rows: slice) -> "Past":
-        return Past(self.var[rows], self.es[rows], self.returns[rows], self.minutes[rows])
+    def __getitem__(self, rows: slice) -> "RiskHistory":
+        return RiskHistory(self.var[rows], self.es[rows], self.returns[rows], self.minutes[rows])
 
-    def scaled_to(self, minutes: int) -> "Past":
+    def scaled_to(self, minutes: int) -> "RiskHistory":
         """The same sessions, as if each had been `minutes` long."""
         scale = np.sqrt(minutes / self.minutes)
-        return Past(
+        return RiskHistory(
             self.var * scale[:, None],
             self.es * scale[:, None],
             self.returns * scale,
@@ -45,7 +45,7 @@ class Past:
 
 
 def forecast(
-    forecaster: Forecaster, past: Past, levels: tuple[float, ...], minutes: int
+    forecaster: Forecaster, past: RiskHistory, levels: tuple[float, ...], minutes: int
 ) -> tuple[str, Floats, Floats]:
     """The model used, VaR and ES by level, for a session of `minutes`. `past` is not empty."""
     past = past[-HISTORY_SESSIONS:].scaled_to(minutes)

@@ -1,4 +1,4 @@
-"""The risk of a book: the estimator, run on the path that its positions make together."""
+"""The risk of a portfolio: the estimator, run on the path that its positions make together."""
 
 import math
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from monitor.risk.subordinators import subordinate
 _ROUNDING = 1e-14
 
 
-class BookRisk(NamedTuple):
+class PortfolioRisk(NamedTuple):
     """`risk` is VaR and ES in money, negative for a loss; shape (2, levels), NaN if the fit failed.
 
     `shares` has each position's part of it and sums to 1, unless there is no risk to share.
@@ -29,14 +29,14 @@ class BookRisk(NamedTuple):
     netting: float
 
 
-def book_risk(
+def portfolio_risk(
     estimator: Estimator,
     returns: Floats,
     volumes: Floats,
     exposures: Floats,
     minutes: int,
     seed: str | None = None,
-) -> BookRisk:
+) -> PortfolioRisk:
     """One session's risk, with zero drift, of `exposures` (money; shape (positions,)).
 
     `returns` and `volumes` have shape (positions, n), as in `monitor.risk.path`. A `seed` asks
@@ -48,7 +48,7 @@ def book_risk(
     path = np.einsum("i,it->t", weights, returns)
     path[np.abs(path) < _ROUNDING] = 0
     if not path.any():
-        return BookRisk(np.zeros((2, len(method.levels))), np.zeros(len(weights)), math.inf)
+        return PortfolioRisk(np.zeros((2, len(method.levels))), np.zeros(len(weights)), math.inf)
 
     # The fit's floor on σ is meant for moves of a price's size, so a hedged path is lifted to it.
     netting = float(np.einsum("i,it->", np.abs(weights), np.abs(returns)) / np.abs(path).sum())
@@ -69,7 +69,7 @@ def book_risk(
             estimate = estimator.at_close(estimate, 0.0, minutes, seed)
         risk = np.array([estimate.var, estimate.es])
     parts = weights * np.einsum("it,t->i", returns, _by_minute(sampled, grid, method.phases))
-    return BookRisk(gross / lift * risk, parts / (parts.sum() or 1), netting)
+    return PortfolioRisk(gross / lift * risk, parts / (parts.sum() or 1), netting)
 
 
 def _by_minute(sampled: Floats, grid: Ints, phases: int) -> Floats:
@@ -83,7 +83,7 @@ def _by_minute(sampled: Floats, grid: Ints, phases: int) -> Floats:
 
 
 def _activity(volumes: Floats, weights: Floats) -> Floats:
-    """The book's volume: each position's share of its own, weighted by its size."""
+    """The portfolio's volume: each position's share of its own, weighted by its size."""
     traded = np.nan_to_num(volumes)
     totals = traded.sum(axis=1)
     factors = np.abs(weights) / np.where(totals > 0, totals, math.inf)

@@ -8,21 +8,21 @@ from prometheus_client import disable_created_metrics, generate_latest
 
 from monitor.service.metrics import Health
 from monitor.service.page import page_routes
-from monitor.service.symbols.series import SymbolMetrics
-from monitor.service.symbols.service import Monitor
+from monitor.service.symbols.series import SymbolSeries
+from monitor.service.symbols.service import SymbolService
 
 EXPOSITION_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
-def application(monitor: Monitor) -> web.Application:
+def application(monitor: SymbolService) -> web.Application:
     """Until it is served, routes can be added to it, and collectors to the monitor's registry."""
     disable_created_metrics()  # type: ignore[no-untyped-call]
-    symbols, one_scrape = SymbolMetrics(monitor.settings.method), asyncio.Lock()
+    symbols, one_scrape = SymbolSeries(monitor.settings.method), asyncio.Lock()
 
     def exposition() -> list[bytes]:
-        tracks, limit = monitor.tracks(), monitor.settings.max_series_symbols
-        monitor.metrics.omitted.inc(max(len(tracks) - limit, 0))
-        per_symbol = symbols.render(tracks[:limit], time.time())
+        trackers, limit = monitor.trackers(), monitor.settings.max_series_symbols
+        monitor.metrics.omitted.inc(max(len(trackers) - limit, 0))
+        per_symbol = symbols.render(trackers[:limit], time.time())
         return [generate_latest(monitor.metrics.registry), *per_symbol]
 
     async def metrics(request: web.Request) -> web.StreamResponse:

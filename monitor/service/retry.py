@@ -57,7 +57,7 @@ class Patience:
                 return result
 
 
-class PatientStore(Patience):
+class RetryingStore(Patience):
     def __init__(self, store: Store, metrics: Health) -> None:
         super().__init__(metrics)
         self._store = store

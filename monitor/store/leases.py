@@ -1,7 +1,7 @@
 """Which worker may write for a partition.
 
 Kafka says who should own a partition, but cannot stop a worker that has lost it from writing.
-So the new owner claims it here, and every write proves its claim in the same transaction.
+So the new owner claims it here, and every write proves its lease in the same transaction.
 """
 
 from collections.abc import Collection
@@ -14,35 +14,35 @@ from monitor.store.database import Database, StoreUnavailableError
 from monitor.store.schema import partitions
 
 
-class OutdatedError(RiskmonError):
+class FencedError(RiskmonError):
     """Someone else has written since this writer read. It must drop its state and read again."""
 
 
 @dataclass
-class Claim:
+class PartitionLease:
     """The next offset to read in each claimed partition; None where the store holds none of it."""
 
     owner: str
     offsets: dict[int, int | None]
 
 
-def claim(database: Database, topic: str, wanted: Collection[int]) -> Claim:
+def acquire(database: Database, topic: str, wanted: Collection[int]) -> PartitionLease:
     try:
-        return _claim(database, topic, wanted)
+        return _acquire(database, topic, wanted)
     except StoreUnavailableError:
         if database.is_postgres:
             _end_stuck_owners(database)
         raise
 
 
-def prove(connection: sa.Connection, claim: Claim) -> None:
-    """Record the claim's offsets, and hold its rows until the transaction ends."""
-    for partition, offset in sorted(claim.offsets.items()):
-        owned = (partitions.c.partition == partition) & (partitions.c.owner == claim.owner)
+def check_fence(connection: sa.Connection, lease: PartitionLease) -> None:
+    """Record the lease's offsets, and hold its rows until the transaction ends."""
+    for partition, offset in sorted(lease.offsets.items()):
+        owned = (partitions.c.partition == partition) & (partitions.c.owner == lease.owner)
         if not connection.execute(
             partitions.update().where(owned), {"next_offset": offset}
         ).rowcount:
-            raise OutdatedError(f"another writer has taken partition {partition} in the store")
+            raise FencedError(f"another writer has taken partition {partition} in the store")
 
 
 def revoke_all(connection: sa.Connection) -> None:
@@ -61,7 +61,7 @@ def reset_for_demo(database: Database, topic: str) -> None:
         connection.execute(partitions.delete())
 
 
-def _claim(database: Database, topic: str, wanted: Collection[int]) -> Claim:
+def _acquire(database: Database, topic: str, wanted: Collection[int]) -> PartitionLease:
     offsets: dict[int, int | None] = {}
     with database.writing() as connection:
         for partition in sorted(wanted):
@@ -71,7 +71,7 @@ def _claim(database: Database, topic: str, wanted: Collection[int]) -> Claim:
             statement = partitions.update().where(this) if row else partitions.insert()
             values = {"topic": topic, "owner": database.client, "next_offset": offsets[partition]}
             connection.execute(statement.values(partition=partition, **values))
-    return Claim(database.client, offsets)
+    return PartitionLease(database.client, offsets)
 
 
 def _end_stuck_owners(database: Database) -> None:

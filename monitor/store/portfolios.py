@@ -1,6 +1,6 @@
 """The store as the portfolio service uses it.
 
-It reads the monitor's bars and offsets and writes only its own tables, so it takes no claim and
+It reads the monitor's bars and offsets and writes only its own tables, so it takes no lease and
 leaves the settings' fingerprint alone.
 """
 
@@ -16,7 +16,7 @@ import sqlalchemy as sa
 from monitor.engine.portfolios.valuation import COLUMNS, Valuation
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import SymbolState
-from monitor.market.portfolios import Book
+from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method
 from monitor.store import fingerprint, queries
 from monitor.store.database import Database
@@ -46,8 +46,10 @@ class PortfolioStore:
             rows = connection.execute(partitions.select().where(partitions.c.topic == topic))
             return {row.partition: row.next_offset or 0 for row in rows}
 
-    def books_at(self, day: date, calendar: str, names: Collection[str]) -> dict[str, Book]:
-        """Those of these books that have a close on this day, as they were held then."""
+    def portfolios_at(
+        self, day: date, calendar: str, names: Collection[str]
+    ) -> dict[str, Portfolio]:
+        """Those of these portfolios that have a close on this day, as they were held then."""
         query = sa.select(_closes.portfolio, _closes.positions).where(
             _closes.portfolio.in_(names),
             _closes.session == day,
@@ -56,7 +58,7 @@ class PortfolioStore:
         )
         with self._database.reading() as connection:
             rows = connection.execute(query).all()
-        return {name: Book.of(name, msgspec.json.decode(held)) for name, held in rows}
+        return {name: Portfolio.of(name, msgspec.json.decode(held)) for name, held in rows}
 
     def record(self, calendar: str, closes: Sequence[tuple[Valuation, int]]) -> list[int | None]:
         """Store the closes that differ, each given with its number of bars. Gives their revisions.
@@ -71,7 +73,7 @@ class PortfolioStore:
         self, connection: sa.Connection, calendar: str, close: Valuation, bars: int
     ) -> int | None:
         assert close.session
-        book, day, now = close.book, close.session.day, time.time()
+        portfolio, day, now = close.portfolio, close.session.day, time.time()
         rows = [tuple(map(_or_null, row)) for row in close.rows(self._levels)]
         figures = {
             "pnl": _or_null(close.pnl),
@@ -80,7 +82,7 @@ class PortfolioStore:
             "settings": self.fingerprint,
         }
         digest = hashlib.sha256(msgspec.json.encode([rows, figures])).hexdigest()[:16]
-        current = (_closes.portfolio == book.name) & (_closes.session == day)
+        current = (_closes.portfolio == portfolio.name) & (_closes.session == day)
         current &= _closes.superseded_at.is_(None)
         stored = connection.execute(portfolio_closes.select().where(current)).first()
         if stored and stored.digest == digest:
@@ -90,8 +92,10 @@ class PortfolioStore:
 
         revision = stored.revision + 1 if stored else 1
         connection.execute(portfolio_closes.update().where(current).values(superseded_at=now))
-        held = msgspec.json.encode(dict(zip(book.symbols, book.quantities, strict=True))).decode()
-        key = {"portfolio": book.name, "session": day, "revision": revision}
+        held = msgspec.json.encode(
+            dict(zip(portfolio.symbols, portfolio.quantities, strict=True))
+        ).decode()
+        key = {"portfolio": portfolio.name, "session": day, "revision": revision}
         basis = {"calendar": calendar, "positions": held, "bars": bars, "digest": digest}
         connection.execute(portfolio_closes.insert(), key | figures | basis | {"written_at": now})
         values = [dict(zip(COLUMNS, row, strict=True), revision=revision) for row in rows]

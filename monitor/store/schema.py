@@ -112,7 +112,7 @@ outbox = sa.Table(
     sqlite_autoincrement=True,  # an id is never used twice, so a late delete hits no other row
 )
 
-# A book at a close. `positions` is the JSON of its quantities by symbol, `bars` the number of bars
+# A portfolio at a close. `positions` is its quantities by symbol as JSON, `bars` the number of bars
 # that the figures rest on, and `digest` a hash of its rows in the next table.
 portfolio_closes = sa.Table(
     "portfolio_closes",
@@ -132,7 +132,7 @@ portfolio_closes = sa.Table(
     sa.Column("superseded_at", sa.Double),
 )
 
-# The rows that `riskmon portfolio` prints; `symbol` is empty on a book's total.
+# The rows that `riskmon portfolio` prints; `symbol` is empty on a portfolio's total.
 portfolio_rows = sa.Table(
     "portfolio_rows",
     metadata,

@@ -7,14 +7,14 @@ import sqlalchemy as sa
 
 from monitor.engine.history import record_type
 from monitor.engine.session_bars import SessionBars
-from monitor.engine.state import Change, Records, SymbolState
+from monitor.engine.state import ChangeSet, Records, SymbolState
 from monitor.errors import RiskmonError
 from monitor.kafka.messages import Outgoing
 from monitor.market.calendars import Calendars
 from monitor.risk.method import Method
 from monitor.store import fingerprint, leases, queries
 from monitor.store.database import Database
-from monitor.store.leases import Claim
+from monitor.store.leases import PartitionLease
 from monitor.store.schema import outbox, symbols
 from monitor.store.writing import Writer
 
@@ -63,15 +63,18 @@ class Store:
             return list(connection.scalars(query))
 
     def write(
-        self, changes: Sequence[Change], messages: Sequence[Outgoing], claim: Claim | None
+        self,
+        changes: Sequence[ChangeSet],
+        messages: Sequence[Outgoing],
+        lease: PartitionLease | None,
     ) -> None:
         """Write results, their messages and the offsets that they reflect, or nothing at all.
 
-        A writer with no claim, as a backfill is, makes the workers reload.
+        A writer with no lease, as a backfill is, makes the workers reload.
         """
         with self.database.writing() as connection:
-            if claim:
-                leases.prove(connection, claim)
+            if lease:
+                leases.check_fence(connection, lease)
             else:
                 leases.revoke_all(connection)
             fingerprint.require_active(connection, self.fingerprint)

@@ -10,10 +10,10 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from monitor.engine.history import by_year
 from monitor.engine.results import DAILY_COLUMNS, FORECAST_COLUMNS
-from monitor.engine.state import Change
+from monitor.engine.state import ChangeSet
 from monitor.kafka.messages import Outgoing
 from monitor.store import schema
-from monitor.store.leases import OutdatedError
+from monitor.store.leases import FencedError
 
 Values = dict[str, Any]
 _CHANGES_AT_ONCE = 500
@@ -31,7 +31,7 @@ class Writer:
         self._settings = settings
         self._now = time.time()
 
-    def write(self, changes: Sequence[Change], messages: Sequence[Outgoing]) -> None:
+    def write(self, changes: Sequence[ChangeSet], messages: Sequence[Outgoing]) -> None:
         for start in range(0, len(changes), _CHANGES_AT_ONCE):
             some = changes[start : start + _CHANGES_AT_ONCE]
             self._states(some)
@@ -48,7 +48,7 @@ class Writer:
             old = (table.c.symbol == symbol) & (table.c.session < before)
             self._connection.execute(self._supersede(table).where(old))
 
-    def _states(self, changes: Sequence[Change]) -> None:
+    def _states(self, changes: Sequence[ChangeSet]) -> None:
         table = schema.symbols
         new: list[Values] = []
         known: list[Values] = []
@@ -75,9 +75,9 @@ class Writer:
         except sa.exc.IntegrityError:
             is_current = False
         if not is_current:
-            raise OutdatedError("another writer has changed one of these symbols in the store")
+            raise FencedError("another writer has changed one of these symbols in the store")
 
-    def _bars(self, changes: Sequence[Change]) -> None:
+    def _bars(self, changes: Sequence[ChangeSet]) -> None:
         table = schema.session_bars
         rows = [
             {"symbol": c.state.symbol, "session": b.day, "bars": b.values.astype("<f8").tobytes()}
@@ -93,7 +93,7 @@ class Writer:
         old = (table.c.symbol == _SYMBOL) & (table.c.session < _DAY)
         self._execute(table.delete().where(old), expired)
 
-    def _history(self, changes: Sequence[Change]) -> None:
+    def _history(self, changes: Sequence[ChangeSet]) -> None:
         rows = [
             {"symbol": change.state.symbol, "year": year, "records": records.tobytes()}
             for change in changes
@@ -102,7 +102,7 @@ class Writer:
         ]
         self._upsert(schema.history, "records", rows)
 
-    def _daily(self, changes: Sequence[Change]) -> None:
+    def _daily(self, changes: Sequence[ChangeSet]) -> None:
         table = schema.daily_revisions
         results = [daily for change in changes for daily in change.daily]
         revised = [{"of_symbol": d.symbol, "day": d.session} for d in results if d.revision > 1]
@@ -115,7 +115,7 @@ class Writer:
         )
         self._add_results(table, (*DAILY_COLUMNS, "minutes", "revision"), rows)
 
-    def _forecasts(self, changes: Sequence[Change]) -> None:
+    def _forecasts(self, changes: Sequence[ChangeSet]) -> None:
         table = schema.forecast_revisions
         results = [forecast for change in changes for forecast in change.forecasts]
         revised = [

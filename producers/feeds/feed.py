@@ -11,7 +11,7 @@ import aiohttp
 
 from monitor.errors import RiskmonError
 from monitor.kafka.codec import format_minute
-from monitor.kafka.config import Broker
+from monitor.kafka.config import KafkaConfig
 from monitor.market.calendars import Calendars
 from monitor.tasks import cancel, race
 from producers.feeds.hours import Hours
@@ -42,7 +42,7 @@ class Feed:
     def __init__(
         self,
         vendor: Vendor,
-        broker: Broker,
+        broker: KafkaConfig,
         calendars: Calendars,
         settings: FeedSettings,
         clock: Callable[[], float] = time.time,

@@ -9,7 +9,7 @@ from typing import NoReturn
 from aiokafka import AIOKafkaProducer, errors
 
 from monitor.errors import RiskmonError
-from monitor.kafka.config import Broker, BrokerUnreachableError
+from monitor.kafka.config import BrokerUnreachableError, KafkaConfig
 from producers.feeds.retry import Backoff
 from producers.feeds.status import Outcome, Status
 from producers.feeds.vendor import Bar
@@ -21,7 +21,7 @@ _OUTAGE_SECONDS = 5
 
 
 class Outbox:
-    def __init__(self, broker: Broker, topic: str, status: Status, backoff: Backoff) -> None:
+    def __init__(self, broker: KafkaConfig, topic: str, status: Status, backoff: Backoff) -> None:
         self._broker = broker
         self._topic = topic
         self._status = status

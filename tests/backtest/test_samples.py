@@ -9,7 +9,7 @@ from monitor.backtest.samples import MIN_HISTORY, Closed, Scope, in_sample, reco
 from monitor.backtest.scores import score_all
 from monitor.engine.results import DailyResult
 from monitor.engine.symbols.batch import estimate_daily, estimate_forecasts
-from monitor.files import Hints, read_bars
+from monitor.files import ReadOptions, read_bars
 from monitor.market.calendars import Calendars
 from monitor.risk.estimator import Estimate
 from monitor.risk.method import Method, Quality
@@ -65,24 +65,24 @@ def test_days_without_a_sound_estimate_are_counted_and_teach_nothing():
     results[30] = graded(results[30], Quality.PARTIAL)
     results[31] = graded(results[31], Quality.INSUFFICIENT)
     del results[32]
-    ledger = walk_forward(results, METHOD, NYSE, ALWAYS)
-    assert ledger.left_out == {
+    sample = walk_forward(results, METHOD, NYSE, ALWAYS)
+    assert sample.left_out == {
         "fewer than 20 earlier ok sessions": 20,
         "quality partial": 1,
         "quality insufficient": 1,
         "no bars": 1,
     }
     without = walk_forward(results[:30] + results[32:], METHOD, NYSE, ALWAYS)
-    for name, risk in ledger.forecasts.items():
+    for name, risk in sample.forecasts.items():
         assert risk.shape == (37, 2, 3)
         assert_array_equal(risk, without.forecasts[name])
     assert len(in_sample(results, METHOD, NYSE, ALWAYS).days) == 57
 
 
-def test_a_symbol_without_an_ok_session_has_an_empty_ledger():
+def test_a_symbol_without_an_ok_session_has_an_empty_sample():
     results = [graded(daily, Quality.INSUFFICIENT) for daily in simulated_results(3)]
-    ledger = walk_forward(results, METHOD, NYSE, ALWAYS)
-    assert (len(ledger.days), ledger.left_out) == (0, {"quality insufficient": 3})
+    sample = walk_forward(results, METHOD, NYSE, ALWAYS)
+    assert (len(sample.days), sample.left_out) == (0, {"quality insufficient": 3})
 
 
 def test_a_half_day_narrows_the_baselines_too():
@@ -102,26 +102,26 @@ def test_a_recorded_day_needs_every_forecaster():
         (tuesday, "b", 0.01): (-0.05, -0.06),
     }
     sessions = [Closed(monday, Quality.OK, 0.0), Closed(tuesday, Quality.OK, 0.1)]
-    ledger = recorded(Scope("X", ["a", "b"], (0.01,), NYSE, ALWAYS), sessions, issued)
-    assert ledger.left_out == {"a forecast was not in force": 1}
-    assert ledger.forecasts["b"].tolist() == [[[-0.05], [-0.06]]]
+    sample = recorded(Scope("X", ["a", "b"], (0.01,), NYSE, ALWAYS), sessions, issued)
+    assert sample.left_out == {"a forecast was not in force": 1}
+    assert sample.forecasts["b"].tolist() == [[[-0.05], [-0.06]]]
 
 
 def read(paths, estimate, method):
-    with read_bars(paths, CALENDARS, Hints(), lambda _: None) as bars:
+    with read_bars(paths, CALENDARS, ReadOptions(), lambda _: None) as bars:
         return estimate(bars.chunks(), method, CALENDARS)
 
 
 def test_the_backtest_scores_the_very_forecasts_of_the_monitor(shared):
     paths = [shared / "data/us-2020/AAPL.csv.gz"]
-    ledger = walk_forward(read(paths, estimate_daily, METHOD), METHOD, NYSE, ALWAYS)
+    sample = walk_forward(read(paths, estimate_daily, METHOD), METHOD, NYSE, ALWAYS)
     issued = {
         (each.session.toordinal(), each.forecaster): [each.var, each.es]
         for each in read(paths, estimate_forecasts, METHOD)
     }
-    assert len(ledger.days) == 32
+    assert len(sample.days) == 32
     for name in METHOD.forecasters:
-        assert_array_equal(ledger.forecasts[name], [issued[day, name] for day in ledger.days])
+        assert_array_equal(sample.forecasts[name], [issued[day, name] for day in sample.days])
 
 
 @pytest.mark.parametrize(("is_qqq", "margin"), [(True, 0.07), (False, 0.0)])
@@ -129,12 +129,12 @@ def test_calibrated_beats_ar1_on_real_bars(shared, is_qqq, margin):
     method, period = Method(levels=(0.025, 0.01)), (date(2021, 1, 1), date.max)
     paths = [p for p in (shared / "data/history").iterdir() if (p.stem == "QQQ") == is_qqq]
     results = read(paths, estimate_daily, method)
-    ledgers = [
+    samples = [
         walk_forward([daily for daily in results if daily.symbol == p.stem], method, NYSE, period)
         for p in paths
     ]
     # The pool comes last, so its rows are the ones that stay.
-    scores = {(score.forecaster, score.level): score for score in score_all(ledgers)}
+    scores = {(score.forecaster, score.level): score for score in score_all(samples)}
     for level in method.levels:
         assert scores["calibrated", level].fz0 < scores["ar1", level].fz0 - margin
         assert scores["calibrated", level].kupiec_p > 0.05

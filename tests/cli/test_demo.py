@@ -21,7 +21,7 @@ def test_files_through_the_demo_give_the_rows_of_estimate(shared, tmp_path):
     assert exported == riskmon("estimate", *files, "--format", "csv").stdout
 
 
-def test_the_simulated_demo_runs_to_its_end_with_its_book_twice_on_one_store(tmp_path):
+def test_the_simulated_demo_runs_to_its_end_with_its_portfolio_twice_on_one_store(tmp_path):
     arguments = ("demo", "--speed", "max", "--once", "--store", "sqlite:///risk.db", *ANY_PORT)
     for _ in range(2):
         shown = riskmon(*arguments, cwd=tmp_path).stdout

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 from monitor.cli.app import app
 from monitor.errors import RiskmonError
-from monitor.kafka.config import Broker
+from monitor.kafka.config import KafkaConfig
 from tests.producers.feeds.running import eventually, fill, last_versions
 from tests.producers.feeds.servers import KEY, KEYS, SECRET, SERVERS, flat
 from tests.support.command import RISKMON, clean_environment
@@ -115,7 +115,7 @@ async def test_a_feed_runs_until_it_is_signalled(
             log = await log_after(process, stop)
 
     assert process.returncode == 0, log
-    assert last_versions(messages) == server.book
+    assert last_versions(messages) == server.portfolio
     delivered = samples["riskmon_feed_bars_total delivered"]
     assert delivered == samples["riskmon_feed_backfilled_bars_total"] + 1
     assert log.endswith(f"stopped; {delivered:.0f} bars delivered\n")
@@ -136,7 +136,7 @@ async def test_stopping_while_kafka_is_down_says_how_much_was_not_delivered(
     with ApacheKafka(kafka_jars, tmp_path) as kafka:
         async with (
             SERVERS["binance"]() as server,
-            feed_process(server, Broker(kafka.address), "bars", environment, "ABC") as process,
+            feed_process(server, KafkaConfig(kafka.address), "bars", environment, "ABC") as process,
         ):
             await eventually(lambda: server.requests)
             await scrape_until(address, "binance", backfilling=0)

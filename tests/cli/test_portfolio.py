@@ -10,17 +10,17 @@ from monitor.store import Database
 from tests.service.portfolios.support import stored_rows
 from tests.support.bars import simulated, write_csv
 from tests.support.command import riskmon
-from tests.support.portfolios import batch, book, closes, rows_of, write_positions
+from tests.support.portfolios import batch, closes, portfolio, rows_of, write_positions
 
 BARS = simulated("2025-10-01", 24, ("A", "B"))
-BOOKS = [book("=desk", A=100, B=-40), book("typo", A=1, b=1)]
+PORTFOLIOS = [portfolio("=desk", A=100, B=-40), portfolio("typo", A=1, b=1)]
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("portfolio")
     write_csv(BARS, folder / "bars.csv")
-    write_positions(BOOKS, folder / "positions.csv")
+    write_positions(PORTFOLIOS, folder / "positions.csv")
     return folder
 
 
@@ -42,7 +42,7 @@ def test_it_prints_a_total_and_its_parts_and_names_what_is_left_out(run, tmp_pat
     assert len(rows) == 2 * 24 * 3 * 3
     total, *parts = rows[:3]
     assert (total["portfolio"], total["symbol"], total["quality"]) == ("'=desk", "", "ok")
-    assert float(total["var"]) == closes(BOOKS, BARS)[0].measure.risk[0, 0]
+    assert float(total["var"]) == closes(PORTFOLIOS, BARS)[0].measure.risk[0, 0]
     assert sum(float(part["es"]) for part in parts) == pytest.approx(float(total["es"]))
     assert [(row["var"], row["quality"]) for row in rows[-3:]] == [
         ("", "insufficient"),
@@ -57,7 +57,7 @@ def test_it_prints_a_total_and_its_parts_and_names_what_is_left_out(run, tmp_pat
 def test_it_prints_the_next_sessions_forecasts(run):
     rows, _ = run("portfolio", "--forecasts")
     assert {row["session"] for row in rows} == {"2025-11-04"}
-    assert float(rows[0]["var"]) == next(batch(BOOKS, BARS).forecasts()).risk[0, 0]
+    assert float(rows[0]["var"]) == next(batch(PORTFOLIOS, BARS).forecasts()).risk[0, 0]
     assert (rows[-1]["var"], rows[-1]["quality"]) == ("", "insufficient")
 
 
@@ -68,7 +68,9 @@ def test_a_backtest_of_one_position_scores_as_its_symbol_does(folder, tmp_path):
         rows = csv.DictReader(io.StringIO(printed))
         return [float(row[key]) for row in rows if row["symbol"] == "A" for key in ("days", "fz0")]
 
-    positions = write_positions([book("A", A=250), book("flat", A=0)], tmp_path / "one.csv")
+    positions = write_positions(
+        [portfolio("A", A=250), portfolio("flat", A=0)], tmp_path / "one.csv"
+    )
     assert scores("--positions", positions) == pytest.approx(scores())
     assert scores()[0] == 4
 
@@ -93,9 +95,12 @@ def test_bad_settings_are_refused_before_anything_starts(run, flags, reason):
 @pytest.mark.slow
 def test_the_demo_follows_a_positions_file_to_the_batchs_closes(tmp_path):
     bars, store = BARS[: 2 * 700], f"sqlite:///{tmp_path}/risk.db"  # it ends in mid-session
-    files = write_csv(bars, tmp_path / "bars.csv"), write_positions(BOOKS, tmp_path / "books.csv")
+    files = (
+        write_csv(bars, tmp_path / "bars.csv"),
+        write_positions(PORTFOLIOS, tmp_path / "portfolios.csv"),
+    )
     flags = "--speed", "max", "--once", "--http", "127.0.0.1:0", "--var-limits", "=desk=1"
     shown = riskmon("demo", files[0], "--positions", files[1], "--store", store, *flags).stdout
     assert "breach" in shown
     with Database(store) as database:
-        assert stored_rows(database) == rows_of(closes(BOOKS, bars))
+        assert stored_rows(database) == rows_of(closes(PORTFOLIOS, bars))

@@ -7,14 +7,14 @@ from playwright.sync_api import sync_playwright
 from monitor.backtest.report.page import MAX_CHARTED, render
 from monitor.backtest.scores import score_all
 from monitor.backtest.verdict import judge, ranking
-from tests.support.histories import ledger_of
+from tests.support.histories import sample_of
 from tests.support.needs import need
 
 RETURNS = np.random.default_rng(0).normal(0, 0.01, 2000)
 
 
 def verdict(returns, volatility=0.01):
-    return judge(score_all([ledger_of(returns, 0.025, ar1=volatility)]))
+    return judge(score_all([sample_of(returns, 0.025, ar1=volatility)]))
 
 
 def test_each_kind_of_record_gets_its_verdict():
@@ -28,7 +28,7 @@ def test_each_kind_of_record_gets_its_verdict():
 
 
 def test_the_worst_level_sets_the_verdict():
-    (fine,) = score_all([ledger_of(RETURNS, 0.05)])
+    (fine,) = score_all([sample_of(RETURNS, 0.05)])
     amber = replace(fine, level=0.01, traffic_light="amber")
     assert judge([fine, amber]) == (
         "warn",
@@ -37,7 +37,7 @@ def test_the_worst_level_sets_the_verdict():
 
 
 def test_a_winner_is_named_only_on_enough_days():
-    long, short = (ledger_of(RETURNS[:days], ar1=0.006, true=0.01) for days in (2000, 100))
+    long, short = (sample_of(RETURNS[:days], ar1=0.006, true=0.01) for days in (2000, 100))
     assert "true had the lowest loss; its lead over ar1 is significant" in ranking(
         score_all([long])
     )
@@ -45,9 +45,9 @@ def test_a_winner_is_named_only_on_enough_days():
 
 
 def test_among_many_symbols_the_worst_is_drawn_and_named():
-    ledgers = [ledger_of(np.zeros(30), name=f"S{number}") for number in range(MAX_CHARTED)]
-    ledgers.append(ledger_of(np.full(30, -0.05), name="WORST"))
-    page = render(ledgers, score_all(ledgers), "", [])
+    samples = [sample_of(np.zeros(30), name=f"S{number}") for number in range(MAX_CHARTED)]
+    samples.append(sample_of(np.full(30, -0.05), name="WORST"))
+    page = render(samples, score_all(samples), "", [])
     assert page.count("<svg") == MAX_CHARTED
     assert "<summary>WORST at 1%" in page
     assert "ar1 has a red light on WORST." in page
@@ -56,10 +56,10 @@ def test_among_many_symbols_the_worst_is_drawn_and_named():
 def test_the_page_in_a_browser(tmp_path):
     need(shutil.which("chromium"), "Chromium")
     name = '<img src="x">&amp;'
-    ledger = ledger_of(RETURNS[:500], 0.05, name, ar1=0.007)
-    (score,) = scores = score_all([ledger])
+    sample = sample_of(RETURNS[:500], 0.05, name, ar1=0.007)
+    (score,) = scores = score_all([sample])
     path = tmp_path / "out.html"
-    path.write_text(render([ledger], scores, "", [name]), encoding="utf-8")
+    path.write_text(render([sample], scores, "", [name]), encoding="utf-8")
     with sync_playwright() as driver:
         page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
         requests = []

@@ -1,7 +1,7 @@
 import pytest
 
 from monitor.store import Database
-from tests.support.stepped import Desk
+from tests.support.stepped import SteppedEngine
 
 
 @pytest.fixture
@@ -11,5 +11,5 @@ def database(tmp_path):
 
 
 @pytest.fixture
-def desk(database):
-    return Desk(database)
+def stepped(database):
+    return SteppedEngine(database)

@@ -14,7 +14,7 @@ from monitor.risk.method import Quality
 from monitor.risk.subordinators import tpv_intensity
 from tests.risk import plain
 from tests.support.bars import day_of, random_closes, simulated
-from tests.support.stepped import DEFAULTS, Desk, expected, stored
+from tests.support.stepped import DEFAULTS, SteppedEngine, expected, stored
 
 ESTIMATOR = Estimator(DEFAULTS)
 
@@ -61,86 +61,93 @@ def test_incremental_tpv_is_the_direct_formula_after_every_bar(arrivals):
 def test_the_stream_equals_the_batch_and_each_day_ends_on_its_daily_estimate(
     database, method, batch
 ):
-    desk, bars = Desk(database, method), simulated("2025-11-25", 4)  # with a half day
+    stepped, bars = SteppedEngine(database, method), simulated("2025-11-25", 4)  # with a half day
     for start in range(0, len(bars), batch):
-        desk.feed(bars[start : start + batch])
+        stepped.feed(bars[start : start + batch])
     assert stored(database) == expected(bars, method)
-    last = {(live.symbol, live.session): repr(live.estimate) for live in desk.live}
-    assert last == {(daily.symbol, daily.session): repr(daily.estimate) for daily in desk.daily}
+    last = {(live.symbol, live.session): repr(live.estimate) for live in stepped.live}
+    assert last == {(daily.symbol, daily.session): repr(daily.estimate) for daily in stepped.daily}
     assert len(last) == 8
 
 
 def test_monte_carlo_is_for_closes_and_live_stays_exact(database):
     method, bars = Method(aggregation="mc", steps=10), simulated(count=2, symbols=["A"])
-    desk = Desk(database, method)
-    desk.feed(bars)
+    stepped = SteppedEngine(database, method)
+    stepped.feed(bars)
     assert stored(database) == expected(bars, method)
     exact = expected(bars, Method(steps=10))[0]
-    assert [es for live in desk.live for es in live.estimate.es] == [row[4] for row in exact]
-    assert desk.daily[0].estimate.es != desk.live[0].estimate.es
+    assert [es for live in stepped.live for es in live.estimate.es] == [row[4] for row in exact]
+    assert stepped.daily[0].estimate.es != stepped.live[0].estimate.es
 
 
 @pytest.mark.parametrize("name", ["XHKG", "24/7"])
 def test_lunch_breaks_and_endless_markets(database, name):
     calendars = Calendars(name)
-    desk, bars = Desk(database, calendars=calendars), simulated(calendar=calendars.default)
+    stepped, bars = (
+        SteppedEngine(database, calendars=calendars),
+        simulated(calendar=calendars.default),
+    )
     for start in range(0, len(bars), 500):
-        desk.feed(bars[start : start + 500])
+        stepped.feed(bars[start : start + 500])
     assert stored(database) == expected(bars, calendars=calendars)
-    assert [(d.estimate.quality, d.estimate.coverage) for d in desk.daily] == [(Quality.OK, 1)] * 6
+    assert [(d.estimate.quality, d.estimate.coverage) for d in stepped.daily] == [
+        (Quality.OK, 1)
+    ] * 6
 
 
-def test_nothing_comes_before_sixty_returns(desk):
+def test_nothing_comes_before_sixty_returns(stepped):
     bars = day_of("2025-11-20", random_closes())
-    desk.feed(bars[:59])
-    assert desk.live == []
-    desk.feed(bars[59:60])
-    assert [live.estimate.quality for live in desk.live] == [Quality.WARMING_UP]
+    stepped.feed(bars[:59])
+    assert stepped.live == []
+    stepped.feed(bars[59:60])
+    assert [live.estimate.quality for live in stepped.live] == [Quality.WARMING_UP]
 
 
-def test_the_window_reaches_through_a_half_day_and_holds_no_overnight_return(desk):
+def test_the_window_reaches_through_a_half_day_and_holds_no_overnight_return(stepped):
     days = {"2025-11-26": random_closes(390, 1), "2025-11-28": random_closes(210, 2) / 4}
     days["2025-12-01"] = random_closes(30, 3)
     for day, closes in days.items():
-        desk.feed(day_of(day, closes))
-    assert_window_is(desk.live[-1], np.concatenate([*map(returns_of, days.values())])[-390:])
+        stepped.feed(day_of(day, closes))
+    assert_window_is(stepped.live[-1], np.concatenate([*map(returns_of, days.values())])[-390:])
 
 
-def test_the_window_passes_over_an_insufficient_session(desk):
+def test_the_window_passes_over_an_insufficient_session(stepped):
     days = {"2025-11-19": random_closes(), "2025-11-20": [5] * 390, "2025-11-21": random_closes(9)}
     for day, closes in days.items():
-        desk.feed(day_of(day, closes))
+        stepped.feed(day_of(day, closes))
     window = np.concatenate([returns_of(random_closes()), returns_of(random_closes(9))])
-    assert_window_is(desk.live[-1], window[-390:])
+    assert_window_is(stepped.live[-1], window[-390:])
 
 
 @pytest.mark.parametrize(
     ("day", "quality"), [("2025-11-10", Quality.OK), ("2025-11-11", Quality.WARMING_UP)]
 )
-def test_the_window_reaches_five_sessions_back_and_no_further(desk, day, quality):
-    desk.feed(day_of("2025-11-03", random_closes()))
-    desk.feed(day_of(day, random_closes(100)))
-    assert desk.live[-1].estimate.quality == quality
+def test_the_window_reaches_five_sessions_back_and_no_further(stepped, day, quality):
+    stepped.feed(day_of("2025-11-03", random_closes()))
+    stepped.feed(day_of(day, random_closes(100)))
+    assert stepped.live[-1].estimate.quality == quality
 
 
-def test_a_correction_to_yesterday_reaches_todays_window_and_drift(desk):
+def test_a_correction_to_yesterday_reaches_todays_window_and_drift(stepped):
     yesterday, today = random_closes(), random_closes(50, 1)
-    desk.feed(day_of("2025-11-20", yesterday))
-    desk.feed(day_of("2025-11-21", today))
+    stepped.feed(day_of("2025-11-20", yesterday))
+    stepped.feed(day_of("2025-11-21", today))
     yesterday[-1] *= 1.02
-    desk.feed(day_of("2025-11-20", yesterday)[-1:])
-    assert desk.live[-1].drift == pytest.approx(np.log(yesterday[-1] / yesterday[0]) / 11)
-    assert_window_is(desk.live[-1], np.concatenate([returns_of(yesterday), returns_of(today)])[50:])
+    stepped.feed(day_of("2025-11-20", yesterday)[-1:])
+    assert stepped.live[-1].drift == pytest.approx(np.log(yesterday[-1] / yesterday[0]) / 11)
+    assert_window_is(
+        stepped.live[-1], np.concatenate([returns_of(yesterday), returns_of(today)])[50:]
+    )
 
 
-def test_the_days_curve_is_what_was_published_minute_by_minute(desk):
+def test_the_days_curve_is_what_was_published_minute_by_minute(stepped):
     bars = simulated(count=2, symbols=["A"])
-    desk.feed(bars[:390])
+    stepped.feed(bars[:390])
     for row in range(390, 410):
-        desk.feed(bars[row : row + 1])
-    assert desk.engine.day_so_far("A") == desk.live[1:]
-    published = desk.live[1:]
-    desk.feed(bars[410:])
-    desk.restart()
-    assert desk.engine.day_so_far("A")[:20] == published
-    assert desk.engine.day_so_far("unknown") == []
+        stepped.feed(bars[row : row + 1])
+    assert stepped.engine.day_so_far("A") == stepped.live[1:]
+    published = stepped.live[1:]
+    stepped.feed(bars[410:])
+    stepped.restart()
+    assert stepped.engine.day_so_far("A")[:20] == published
+    assert stepped.engine.day_so_far("unknown") == []

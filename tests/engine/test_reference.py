@@ -46,14 +46,14 @@ def test_forecasts(shared, frame):
     compare(ours, shared / "expected/forecasts.csv", [*KEYS, "model"], ["var", "es"])
 
 
-def test_live_estimates(shared, desk):
+def test_live_estimates(shared, stepped):
     bars, fed = read(shared / "data/us-2020/AAPL.csv.gz"), 0
     for (day, count), rows in pd.read_csv(shared / "expected/live.csv").groupby(
         ["session", "bars"]
     ):
         end = bars.minute.searchsorted(sessions(day)[0].open + count)
-        desk.feed(bars[fed:end])
-        fed, live = end, desk.live[-1]
+        stepped.feed(bars[fed:end])
+        fed, live = end, stepped.live[-1]
         assert (str(live.session), live.elapsed) == (day, count)
         figures = [*live.estimate.var, *live.estimate.es]
         assert figures == pytest.approx([*rows["var"], *rows.es], rel=2e-4)

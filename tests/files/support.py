@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from monitor.errors import RiskmonError
-from monitor.files import Hints, read_bars
+from monitor.files import ReadOptions, read_bars
 from monitor.market.calendars import Calendars
 
 CALENDARS = Calendars()
@@ -75,9 +75,9 @@ class Read:
         return sorted(set(self.bars["symbol"]))
 
 
-def read(*paths, calendars=CALENDARS, **hints):
+def read(*paths, calendars=CALENDARS, **options):
     lines = []
-    with read_bars(paths, calendars, Hints(**hints), lines.append) as source:
+    with read_bars(paths, calendars, ReadOptions(**options), lines.append) as source:
         return Read(to_frame(source.chunks()), "\n".join(lines))
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from monitor.errors import RiskmonError
-from monitor.files import Hints
+from monitor.files import ReadOptions
 from monitor.market.calendars import Calendars
 from tests.files.support import (
     NEW_YORK,
@@ -244,4 +244,4 @@ def test_a_name_without_a_symbol_needs_the_flag(save):
 )
 def test_a_wrong_hint_names_its_flag(hint):
     with pytest.raises(RiskmonError, match=f"--{hint.replace('_', '-')}"):
-        Hints(**{hint: " ?"})
+        ReadOptions(**{hint: " ?"})

@@ -6,7 +6,7 @@ import pytest
 
 from monitor.errors import RiskmonError
 from monitor.files import (
-    Hints,
+    ReadOptions,
     bars_from_frame,
     columnar,
     merge,
@@ -47,7 +47,7 @@ def test_the_external_merge_equals_a_plain_sort(save, monkeypatch, seed):
     expected = expected.sort_values(["ts", "symbol"])
 
     lines = []
-    with read_bars(paths, CALENDARS, Hints(), lines.append) as source:
+    with read_bars(paths, CALENDARS, ReadOptions(), lines.append) as source:
         assert len(list(source.chunks())) > 5
         for found in (to_frame(source.chunks()), to_frame(source.chunks())):
             assert_same(found, expected)
@@ -72,7 +72,7 @@ def test_two_instruments_under_one_symbol_are_refused(save):
 
 def test_a_symbol_without_a_usable_bar_is_not_listed(save):
     path = save(pd.concat([BARS.assign(symbol="B"), BARS[:5].assign(symbol="A", close=0.0)]))
-    with read_bars([path], CALENDARS, Hints(), print) as source:
+    with read_bars([path], CALENDARS, ReadOptions(), print) as source:
         assert list(source.last_minute) == source.symbols == ["B"]
 
 
@@ -102,7 +102,7 @@ FRAMES = {
 @pytest.mark.parametrize("form", FRAMES)
 def test_a_frame_is_read_as_a_file_is(form):
     frame = FRAMES[form].copy()
-    bars = bars_from_frame(frame, CALENDARS, Hints(symbol="KO"), print)
+    bars = bars_from_frame(frame, CALENDARS, ReadOptions(symbol="KO"), print)
     assert_same(to_frame([bars]), BARS)
     assert bars.symbols == ["KO"]
     pd.testing.assert_frame_equal(frame, FRAMES[form])
@@ -118,7 +118,7 @@ def test_a_frame_is_read_as_a_file_is(form):
 )
 def test_a_frame_is_refused_as_a_file_is(frame, cause):
     with pytest.raises(RiskmonError, match=cause):
-        bars_from_frame(frame, CALENDARS, Hints(symbol="KO"), print)
+        bars_from_frame(frame, CALENDARS, ReadOptions(symbol="KO"), print)
 
 
 @pytest.mark.parametrize("second", [slice(390, None), slice(0, 100), slice(380, None)])
@@ -127,6 +127,6 @@ def test_unordered_reading_gives_the_same_bars_whether_or_not_files_overlap(tmp_
     revised = bars[np.arange(len(bars))[second]]
     revised.close[:] *= 1.001
     paths = [write_csv(bars[:390], tmp_path / "1.csv"), write_csv(revised, tmp_path / "2.csv")]
-    unordered = joined(*read_unordered(paths, CALENDARS, Hints(), lambda _: None))
+    unordered = joined(*read_unordered(paths, CALENDARS, ReadOptions(), lambda _: None))
     unordered = unordered[np.argsort(unordered.minute)]
     assert unordered.close.tolist() == read_merged(*paths).close.tolist()

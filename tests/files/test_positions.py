@@ -4,21 +4,21 @@ import pandas as pd
 import pytest
 
 from monitor.errors import RiskmonError
-from monitor.files import Hints, positions
+from monitor.files import ReadOptions, positions
 from monitor.files.positions.reader import read_positions
-from monitor.market.portfolios import Book
+from monitor.market.portfolios import Portfolio
 
 PLAIN = "portfolio,symbol,quantity\nZürich,AAPL,1200.5\nZürich,BRK.B,-3500\n"
-BOOKS = [Book("Zürich", ("AAPL", "BRK.B"), (1200.5, -3500.0))]
+PORTFOLIOS = [Portfolio("Zürich", ("AAPL", "BRK.B"), (1200.5, -3500.0))]
 HEADER = "portfolio,symbol,quantity\n"
 
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, notes=None, **hints):
+    def read(content, notes=None, **options):
         path = tmp_path / "positions.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_positions(path, Hints(**hints), ([] if notes is None else notes).append)
+        return read_positions(path, ReadOptions(**options), ([] if notes is None else notes).append)
 
     return read
 
@@ -42,33 +42,35 @@ def read(tmp_path):
     ],
 )
 def test_files_as_people_save_them(read, content):
-    assert read(content) == BOOKS
+    assert read(content) == PORTFOLIOS
 
 
 @pytest.mark.parametrize("write", [pd.DataFrame.to_parquet, pd.DataFrame.to_excel])
 def test_typed_files(write, tmp_path):
     frame = pd.DataFrame({"portfolio": 7, "symbol": ["0700.HK", "NA"], "quantity": [5, -2]})
     write(frame, tmp_path / "book.xlsx", index=False)
-    expected = [Book("7", ("0700.HK", "NA"), (5.0, -2.0))]
-    assert read_positions(tmp_path / "book.xlsx", Hints(), print) == expected
+    expected = [Portfolio("7", ("0700.HK", "NA"), (5.0, -2.0))]
+    assert read_positions(tmp_path / "book.xlsx", ReadOptions(), print) == expected
 
 
 def test_a_code_page_is_never_guessed_for_a_name(read):
     with pytest.raises(RiskmonError, match="--encoding"):
         read(PLAIN.encode("cp1252"))
-    assert read(PLAIN.encode("cp1252"), encoding="cp1252") == BOOKS
+    assert read(PLAIN.encode("cp1252"), encoding="cp1252") == PORTFOLIOS
 
 
 def test_rows_of_one_position_are_added_and_that_is_said(read):
     notes = []
     books = read(HEADER + "a,X,100\nb,X,7\na,X,100\na,Y,5\na,Y,-5\n", notes)
-    assert books == [Book("a", ("X", "Y"), (200.0, 0.0)), Book("b", ("X",), (7.0,))]
+    assert books == [Portfolio("a", ("X", "Y"), (200.0, 0.0)), Portfolio("b", ("X",), (7.0,))]
     assert "several (2), such as X in a" in notes[0]
 
 
 def test_a_file_without_portfolios_is_one_book(read):
     notes = []
-    assert read("symbol,quantity\nX,1\nx,2\n", notes) == [Book("portfolio", ("X", "x"), (1.0, 2.0))]
+    assert read("symbol,quantity\nX,1\nx,2\n", notes) == [
+        Portfolio("portfolio", ("X", "x"), (1.0, 2.0))
+    ]
     assert "read as one" in notes[0]
     assert "X and x are read as two" in notes[1]
 
@@ -113,4 +115,4 @@ def test_too_many_portfolios_are_refused(read):
 @pytest.mark.parametrize(("name", "reason"), [("none.csv", "No such file"), ("", "is a folder")])
 def test_a_wrong_path_is_named(tmp_path, name, reason):
     with pytest.raises(RiskmonError, match=reason):
-        read_positions(tmp_path / name, Hints(), print)
+        read_positions(tmp_path / name, ReadOptions(), print)

@@ -42,8 +42,8 @@ from tests.support.prometheus import Prometheus
 pytestmark = pytest.mark.slow
 
 FALLEN, STOPPED, OLD = "SIM.O'FALL/USD", "SIM.STOPPED", "^OLD"
-BOOK = "o'book"
-VARIABLES = {"symbol": FALLEN, "portfolio": BOOK, "level": "0.01", "model": "calibrated"}
+PORTFOLIO = "o'portfolio"
+VARIABLES = {"symbol": FALLEN, "portfolio": PORTFOLIO, "level": "0.01", "model": "calibrated"}
 # The next session is forecast only once this one has closed.
 AFTER_THE_CLOSE = {"symbol: Next session's VaR: A", "symbol: Next session's ES: A"}
 READER_PASSWORD = "it's a \\ $ecret"
@@ -76,12 +76,12 @@ def vendor_server():
             runner.run(server.__aexit__())
 
 
-def start_books(rig, folder, settings):
-    """The stack's sample book, and one that holds the symbols in trouble and is over its limits."""
+def start_portfolios(rig, folder, settings):
+    """The stack's sample portfolio, and one of the symbols in trouble that is over its limits."""
     path, sample = folder / "positions.csv", (ROOT / "positions/positions.csv").read_text()
-    path.write_text(f"{sample}{BOOK},{FALLEN},1000\n{BOOK},{STOPPED},1000\n")
-    limits = f"{settings['RISKMON_VAR_LIMITS']},{BOOK}=1"
-    flags = "--var-limits", limits, "--es-limits", f"{BOOK}=1"
+    path.write_text(f"{sample}{PORTFOLIO},{FALLEN},1000\n{PORTFOLIO},{STOPPED},1000\n")
+    limits = f"{settings['RISKMON_VAR_LIMITS']},{PORTFOLIO}=1"
+    flags = "--var-limits", limits, "--es-limits", f"{PORTFOLIO}=1"
     return start_portfolio(rig, folder, *flags, env=settings)
 
 
@@ -133,8 +133,8 @@ def stack(broker, postgres, tmp_path_factory):
             for words in (("simulated", "--history", "5"), ("binance", "ABCUSDT", *urls))
         ]
         rig.monitors += feeds
-        books = start_books(rig, folder, settings)
-        config = scraping(monitor=workers, feed=feeds, portfolio=[books])
+        portfolios = start_portfolios(rig, folder, settings)
+        config = scraping(monitor=workers, feed=feeds, portfolio=[portfolios])
         prometheus = running.enter_context(Prometheus(folder, config))
 
         def holds(expression):
@@ -194,7 +194,9 @@ def test_overrides_and_transformations_name_columns_that_exist(stack):
 
 
 def test_variables_offer_their_defaults(stack):
-    for variable in (v for board in DASHBOARDS.values() for v in board["templating"]["list"]):
+    for variable in (
+        v for snapshots in DASHBOARDS.values() for v in snapshots["templating"]["list"]
+    ):
         metric, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()
         values = stack.prometheus.get(f"label/{label}/values", **{"match[]": metric})
         assert variable.get("current", {"value": VARIABLES[variable["name"]]})["value"] in values
@@ -222,11 +224,11 @@ def test_the_crash_and_the_gap_are_seen(stack):
     assert figures(stack, "pipeline: Workers ready: A") == {None: 2}
 
 
-def test_a_book_over_its_limit_is_seen_beside_the_sample(stack):
-    stack.holds(f'ALERTS{{alertname="PortfolioLimitBreach", portfolio="{BOOK}"}}')
+def test_a_portfolio_over_its_limit_is_seen_beside_the_sample(stack):
+    stack.holds(f'ALERTS{{alertname="PortfolioLimitBreach", portfolio="{PORTFOLIO}"}}')
     stack.holds('riskmon_portfolio_quality{portfolio="sample", quality="ok"}')
     limits = [one["metric"] for one in answer(stack, "portfolio: Limits: A")]
-    assert [m["state"] for m in limits if m["portfolio"] == BOOK] == ["breach"] * 2
+    assert [m["state"] for m in limits if m["portfolio"] == PORTFOLIO] == ["breach"] * 2
     assert set(figures(stack, "portfolio: Positions in doubt: A")) == {STOPPED}
     assert figures(stack, "portfolio: Day's P&L: A")[None] < 0
 

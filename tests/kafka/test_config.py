@@ -3,7 +3,7 @@ import asyncio
 import pytest
 from aiokafka import AIOKafkaConsumer
 
-from monitor.kafka.config import Broker, BrokerUnreachableError, stop_client
+from monitor.kafka.config import BrokerUnreachableError, KafkaConfig, stop_client
 from tests.support.kafka import ApacheKafka
 from tests.support.needs import free_port
 
@@ -11,14 +11,14 @@ from tests.support.needs import free_port
 async def test_an_unreachable_broker_is_named_with_the_cause():
     address = f"127.0.0.1:{free_port()}"
     with pytest.raises(BrokerUnreachableError, match=f"{address} .ConnectionRefusedError"):
-        await Broker(address).ensure_topics(["bars"])
+        await KafkaConfig(address).ensure_topics(["bars"])
 
 
 @pytest.mark.slow
 async def test_clients_stopped_in_an_outage_leave_nothing_running(kafka_jars, tmp_path):
     before = asyncio.all_tasks()
     with ApacheKafka(kafka_jars, tmp_path) as kafka:
-        broker = Broker(kafka.address)
+        broker = KafkaConfig(kafka.address)
         await broker.ensure_topics(["bars"])
         consumer = AIOKafkaConsumer("bars", group_id="group", **broker.client_options())
         await consumer.start()

@@ -9,9 +9,9 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from monitor.cli.demo.broker import embedded_broker
 from monitor.errors import RiskmonError
-from monitor.files import Hints, read_bars
+from monitor.files import ReadOptions, read_bars
 from monitor.kafka.codec import decode
-from monitor.kafka.config import Broker
+from monitor.kafka.config import KafkaConfig
 from producers import replay as module
 from producers.replay import replay
 from tests.files.support import CALENDARS, assert_same, market, to_frame
@@ -26,7 +26,7 @@ def source(tmp_path):
         def open_source(**frames):
             for symbol, frame in frames.items():
                 frame.to_parquet(tmp_path / f"{symbol}.parquet")
-            return stack.enter_context(read_bars([tmp_path], CALENDARS, Hints(), print))
+            return stack.enter_context(read_bars([tmp_path], CALENDARS, ReadOptions(), print))
 
         yield open_source
 
@@ -97,7 +97,7 @@ async def test_bars_go_out_as_they_fall_due(broker, prefix, source):
 async def test_a_lost_broker_is_one_error(source, monkeypatch, caplog):
     monkeypatch.setattr(module, "_ACK_TIMEOUT_SECONDS", 1)
     with ExitStack() as running:
-        broker = Broker(running.enter_context(embedded_broker()), idempotence=False)
+        broker = KafkaConfig(running.enter_context(embedded_broker()), idempotence=False)
         with pytest.raises(RiskmonError, match="stopped taking bars"):
             await replay(
                 source(KO=market(days=20)),

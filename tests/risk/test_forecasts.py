@@ -7,7 +7,7 @@ from scipy import stats
 
 from monitor.backtest.statistics.coverage import kupiec
 from monitor.backtest.statistics.losses import fz0
-from monitor.risk.forecasts import HISTORY_SESSIONS, Past, forecast
+from monitor.risk.forecasts import HISTORY_SESSIONS, RiskHistory, forecast
 from tests.support.histories import LEVELS, simulated_past
 
 FORECASTERS = ["ar1", "calibrated", "ema", "random_walk"]
@@ -19,7 +19,7 @@ def figures(forecaster, past, levels=LEVELS, minutes=390):
 
 def of_series(var):
     var = np.array(var, dtype=float)[:, None]
-    return Past(var, 1.2 * var, np.zeros(len(var)), np.full(len(var), 390.0))
+    return RiskHistory(var, 1.2 * var, np.zeros(len(var)), np.full(len(var), 390.0))
 
 
 def test_ar1_is_least_squares():
@@ -58,12 +58,14 @@ def test_ema_is_the_recursion(sessions):
 def test_forecasts_follow_the_scale_and_the_length_of_sessions(forecaster):
     past = simulated_past(100)
     expected = figures(forecaster, past)
-    tiny = Past(1e-4 * past.var, 1e-4 * past.es, 1e-4 * past.returns, past.minutes)
+    tiny = RiskHistory(1e-4 * past.var, 1e-4 * past.es, 1e-4 * past.returns, past.minutes)
     assert_allclose(figures(forecaster, tiny), 1e-4 * expected)
     assert_allclose(figures(forecaster, past, minutes=210), np.sqrt(210 / 390) * expected)
     minutes = np.resize([390.0, 390, 210], 100)
     root = np.sqrt(minutes / 390)
-    mixed = Past(past.var * root[:, None], past.es * root[:, None], past.returns * root, minutes)
+    mixed = RiskHistory(
+        past.var * root[:, None], past.es * root[:, None], past.returns * root, minutes
+    )
     assert_allclose(figures(forecaster, mixed), expected)
 
 
@@ -86,7 +88,7 @@ def test_any_history_gives_ordered_figures_and_calibrated_a_loss(days, levels):
     levels = tuple(sorted(levels, reverse=True))
     var, gaps, returns = np.array(days).T
     var = var[:, None] - gaps[:, None] * np.arange(len(levels))
-    past = Past(var, var - gaps[:, None], returns, np.full(len(days), 390.0))
+    past = RiskHistory(var, var - gaps[:, None], returns, np.full(len(days), 390.0))
     for forecaster in FORECASTERS:
         risk = figures(forecaster, past, levels)
         assert np.isfinite(risk).all()
@@ -129,7 +131,7 @@ def test_calibrated_matches_its_definition_one_level_at_a_time(sessions):
 @pytest.mark.parametrize("bias", [0.75, 1.3])
 def test_calibrated_keeps_its_promise_even_on_biased_realized_figures(bias):
     past = simulated_past(3000)
-    past = Past(bias * past.var, bias * past.es, past.returns, past.minutes)
+    past = RiskHistory(bias * past.var, bias * past.es, past.returns, past.minutes)
     returns = past.returns[500:]
     calibrated, ar1 = (
         np.array([figures(name, past[:day]) for day in range(500, 3000)])

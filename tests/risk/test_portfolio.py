@@ -7,7 +7,7 @@ from monitor.risk.estimator import Estimator
 from monitor.risk.method import Method
 from monitor.risk.normal import normal_risk
 from monitor.risk.path import triple_products
-from monitor.risk.portfolio import book_risk
+from monitor.risk.portfolio import portfolio_risk
 from monitor.risk.subordinators import subordinate
 
 MINUTES = 390
@@ -17,7 +17,7 @@ DEFAULTS = Method()
 def risk_of(returns, exposures, method=DEFAULTS):
     returns = np.array(returns)
     volumes = np.ones_like(returns)
-    return book_risk(Estimator(method), returns, volumes, np.array(exposures, float), MINUTES)
+    return portfolio_risk(Estimator(method), returns, volumes, np.array(exposures, float), MINUTES)
 
 
 def noise(seed, count=1):
@@ -39,7 +39,7 @@ def test_shares_are_those_of_subordinating_each_position(seed, exposures):
 
 
 @pytest.mark.parametrize("subordinator", ["clock", "tpv"])
-def test_a_correlated_gaussian_book_recovers_its_known_risk(subordinator):
+def test_a_correlated_gaussian_portfolio_recovers_its_known_risk(subordinator):
     volatilities = np.array([0.01, 0.02, 0.015, 0.03])
     correlation = [[1, 0.6, 0.3, 0.5], [0.6, 1, 0.4, 0.7], [0.3, 0.4, 1, -0.2], [0.5, 0.7, -0.2, 1]]
     covariance = np.outer(volatilities, volatilities) * correlation
@@ -59,7 +59,7 @@ def test_a_correlated_gaussian_book_recovers_its_known_risk(subordinator):
 
 
 @pytest.mark.parametrize("residual", [1e-2, 1e-4, 1e-6, 1e-8])
-def test_a_nearly_hedged_book_has_the_risk_of_what_is_left(residual):
+def test_a_nearly_hedged_portfolio_has_the_risk_of_what_is_left(residual):
     [returns] = noise(1)
     hedged = risk_of([returns, returns], [1e6, -1e6 * (1 - residual)])
     assert hedged.risk == pytest.approx(risk_of([returns], [1e6 * residual]).risk, rel=2e-3)
@@ -85,6 +85,6 @@ def test_a_heavily_traded_small_position_does_not_set_the_volume_clock():
     returns, estimator = noise(4, 2), Estimator(Method(subordinator="volume"))
     volumes = np.random.default_rng(4).lognormal(5, 1, (2, MINUTES))
     exposures = np.array([1e6, 1e3])
-    plain = book_risk(estimator, returns, volumes, exposures, MINUTES)
-    penny = book_risk(estimator, returns, volumes * [[1], [2**20]], exposures, MINUTES)
+    plain = portfolio_risk(estimator, returns, volumes, exposures, MINUTES)
+    penny = portfolio_risk(estimator, returns, volumes * [[1], [2**20]], exposures, MINUTES)
     assert np.array_equal(plain.risk, penny.risk)

@@ -3,37 +3,37 @@
 import asyncio
 import time
 
-from monitor.kafka.config import Broker
+from monitor.kafka.config import KafkaConfig
 from monitor.service.http import application
-from monitor.service.symbols.service import Monitor
-from monitor.service.symbols.settings import Settings
+from monitor.service.symbols.service import SymbolService
+from monitor.service.symbols.settings import SymbolSettings
 from monitor.serving import serving
 from producers.simulator import SimulatedMarket
 from tests.support.bars import joined, sessions
-from tests.support.stepped import Desk
+from tests.support.stepped import SteppedEngine
 
 MARKUP = "<img src=x onerror=alert(1)>"
 ODD_SYMBOLS = ("BTC/USD", "..", "A&B=#%41 +?", MARKUP)
 DAYS = sessions("2025-06-02", 5)
 
 
-class HandFedMonitor(Monitor):
+class HandFedMonitor(SymbolService):
     def __init__(self, database):
-        self.desk = Desk(database)
+        self.stepped = SteppedEngine(database)
         self.engine_is_free = asyncio.Event()
         self.engine_is_free.set()
-        super().__init__(Settings(broker=Broker("never.invalid:1")), self.desk.store)
+        super().__init__(SymbolSettings(broker=KafkaConfig("never.invalid:1")), self.stepped.store)
         self.metrics.problems.clear()
 
     def feed(self, bars, seconds_ago=0):
-        self.desk.feed(bars, time.time() - seconds_ago)
+        self.stepped.feed(bars, time.time() - seconds_ago)
 
-    def tracks(self):
-        return list(self.desk.engine.tracks.values())
+    def trackers(self):
+        return list(self.stepped.engine.trackers.values())
 
     async def day_so_far(self, symbol):
         await self.engine_is_free.wait()
-        return self.desk.engine.day_so_far(symbol)
+        return self.stepped.engine.day_so_far(symbol)
 
 
 def week(*symbols, shock=None, minutes=200):

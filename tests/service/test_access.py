@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from monitor.kafka.config import Broker
+from monitor.kafka.config import KafkaConfig
 from tests.service.rig import rigged
 from tests.support.bars import read, simulated, write_csv
 from tests.support.command import riskmon
@@ -65,7 +65,9 @@ def access(kafka, keys, way):
 def test_the_monitor_and_a_replay_get_in(kafka, keys, way, prefix, tmp_path):
     flags, env = access(kafka, keys, way)
     file = write_csv(simulated(count=1), tmp_path / "bars.csv")
-    with rigged(Broker(kafka.address), prefix, f"sqlite:///{tmp_path}/risk.db", tmp_path) as rig:
+    with rigged(
+        KafkaConfig(kafka.address), prefix, f"sqlite:///{tmp_path}/risk.db", tmp_path
+    ) as rig:
         monitor = rig.start(*flags, env=env)
         replay = riskmon("replay", file, *rig.kafka_flags, *flags, "--speed", "max", env=env)
         rig.assert_settles_on(read(file))

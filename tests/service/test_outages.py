@@ -11,7 +11,7 @@ import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
-from monitor.kafka.config import Broker
+from monitor.kafka.config import KafkaConfig
 from tests.service.rig import eventually, rigged
 from tests.support.bars import joined, simulated
 from tests.support.kafka import ApacheKafka
@@ -52,7 +52,7 @@ def sqlite_path(rig):
 def test_the_broker_restarts(kafka_jars, prefix, store_url, tmp_path):
     with (
         ApacheKafka(kafka_jars, tmp_path) as kafka,
-        rigged(Broker(kafka.address), prefix, store_url, tmp_path) as rig,
+        rigged(KafkaConfig(kafka.address), prefix, store_url, tmp_path) as rig,
     ):
         monitor, stopping = settled_on_day_one(rig), rig.start().ready()
         rig.send(BARS[DAY : 2 * DAY])

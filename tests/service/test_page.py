@@ -8,7 +8,7 @@ from playwright.async_api import async_playwright, expect
 
 from monitor.engine.portfolios.limits import RiskLimits
 from monitor.service.http import application
-from monitor.service.portfolios.http import books_route
+from monitor.service.portfolios.http import portfolios_route
 from monitor.service.portfolios.service import PortfolioService
 from monitor.service.portfolios.settings import PortfolioSettings
 from monitor.serving import serving
@@ -16,7 +16,7 @@ from monitor.store import Database
 from tests.service.paged import DAYS, MARKUP, ODD_SYMBOLS, HandFedMonitor, newcomers, served, week
 from tests.support.bars import CALENDARS
 from tests.support.needs import need
-from tests.support.portfolios import batch, book
+from tests.support.portfolios import batch, portfolio
 
 expect.set_options(timeout=60_000)
 
@@ -52,7 +52,7 @@ async def test_it_follows_the_bars_and_the_readers_choices(monitor, page):
         await page.goto(url)
         await expect(page.locator("#shown")).to_contain_text("No symbols yet")
         monitor.feed(bars)
-        estimate = monitor.desk.live[-1].estimate
+        estimate = monitor.stepped.live[-1].estimate
         await expect(page.locator("td.es")).to_have_text(percent(estimate.es[2]))
         await expect(page.locator("#tags")).to_have_text("delayedbeyond ES")
         await expect(page.locator("#as-of")).to_contain_text("2025-06-06 · last bar 12:49 in New")
@@ -105,7 +105,7 @@ async def test_old_figures_never_look_current(monitor, page):
 @pytest.mark.slow
 async def test_thousands_of_symbols_are_sorted_and_searched_as_a_whole(monitor, page):
     monitor.feed(newcomers(*(f"S{number:04}" for number in range(5000)), minutes=70))
-    riskiest = min(monitor.desk.live, key=lambda live: live.estimate.es[-1]).symbol
+    riskiest = min(monitor.stepped.live, key=lambda live: live.estimate.es[-1]).symbol
     names = page.locator("td.symbol")
     async with served(monitor) as url:
         await page.goto(url)
@@ -120,22 +120,25 @@ async def test_thousands_of_symbols_are_sorted_and_searched_as_a_whole(monitor, 
         await expect(names).to_have_text(["S1234"])
 
 
-async def test_it_shows_books_with_their_limits_and_what_they_leave_out(monitor, page):
+async def test_it_shows_portfolios_with_their_limits_and_what_they_leave_out(monitor, page):
     bars = week("A", "B", "C", MARKUP)
-    held = [book(MARKUP, A=900, B=-400, C=700, **{MARKUP: 1000}), book("typo", A=1, NONE=1)]
+    held = [
+        portfolio(MARKUP, A=900, B=-400, C=700, **{MARKUP: 1000}),
+        portfolio("typo", A=1, NONE=1),
+    ]
     limits = RiskLimits({MARKUP: {"var": 1e9, "es": 1}, "typo": {"var": 1e9}}, level=0.01)
     settings = PortfolioSettings(broker=monitor.settings.broker, limits=limits)
     service = PortfolioService(settings, monitor.store.database, held, None)
     valuations = list(batch(held, bars[bars.minute < DAYS[-1].open]).latest())
-    service.board.post(valuations, CALENDARS.default, time.time())
+    service.snapshots.post(valuations, CALENDARS.default, time.time())
     service.metrics.problems.clear()
     app = application(monitor)
-    app.add_routes([books_route(service)])
+    app.add_routes([portfolios_route(service)])
     async with serving(app, "127.0.0.1", 0) as url:
         monitor.feed(bars)
         await page.goto(f"{url}/#level=0.05&symbol=A")
         await expect(page.locator("#detail h2")).to_have_text("A")
-        first, typo = (page.locator(".book").nth(number) for number in range(2))
+        first, typo = (page.locator(".portfolio").nth(number) for number in range(2))
         await expect(first.locator("h2")).to_have_text(MARKUP)
         var = valuations[0].measure.risk[0, 0]
         await expect(first).to_contain_text(f"Live VaR−{-var:,.0f}")

@@ -39,8 +39,8 @@ async def test_the_figures_are_the_engines_at_the_level_and_model_asked_for(moni
     monitor.feed(week("X", shock=DAYS[-2].day))
     answer = await get(monitor, "/api/symbol", symbol="X", model=model, level=str(level))
     row, at = answer["latest"], monitor.settings.method.levels.index(level)
-    live = monitor.desk.live[-1]
-    forecasts = {f.session: f for f in monitor.desk.forecasts if f.forecaster == model}
+    live = monitor.stepped.live[-1]
+    forecasts = {f.session: f for f in monitor.stepped.forecasts if f.forecaster == model}
     today = forecasts[DAYS[-1].day]
     assert (row["var"], row["es"]) == (live.estimate.var[at], live.estimate.es[at])
     assert (row["forecast_var"], row["forecast_es"]) == (today.var[at], today.es[at])
@@ -49,7 +49,7 @@ async def test_the_figures_are_the_engines_at_the_level_and_model_asked_for(moni
     assert answer["day"][-1].items() <= row.items()
 
     assert [(s["session"], s["return"], s["es"]) for s in answer["sessions"]] == [
-        (str(d.session), d.day_return, d.estimate.es[at]) for d in monitor.desk.daily
+        (str(d.session), d.day_return, d.estimate.es[at]) for d in monitor.stepped.daily
     ]
     assert [s["forecast_var"] for s in answer["sessions"]] == [
         None,
@@ -68,7 +68,7 @@ async def test_the_figures_are_the_engines_at_the_level_and_model_asked_for(moni
 async def test_after_the_close_the_return_is_still_held_against_that_days_forecast(monitor):
     monitor.feed(week("X", shock=DAYS[-1].day, minutes=390))
     [row] = (await get(monitor, "/api/symbols"))["symbols"]
-    today, tomorrow = [f for f in monitor.desk.forecasts if f.forecaster == "calibrated"][-2:]
+    today, tomorrow = [f for f in monitor.stepped.forecasts if f.forecaster == "calibrated"][-2:]
     assert row["forecast_var"] == today.var[-1] != tomorrow.var[-1]
 
 
@@ -128,7 +128,7 @@ async def test_the_curve_ends_where_the_row_does_though_bars_go_on(monitor, monk
 
     async def after_more_bars(symbol):
         monitor.feed(week("X", minutes=210))
-        return monitor.desk.engine.day_so_far(symbol)
+        return monitor.stepped.engine.day_so_far(symbol)
 
     monkeypatch.setattr(monitor, "day_so_far", after_more_bars)
     answer = await get(monitor, "/api/symbol", symbol="X")

@@ -6,7 +6,7 @@ from functools import partial
 
 import pytest
 
-from monitor.engine.portfolios.engine import Waits
+from monitor.engine.portfolios.engine import GracePeriods
 from monitor.engine.portfolios.limits import RiskLimits
 from monitor.kafka.client import connect
 from monitor.service import worker
@@ -14,20 +14,20 @@ from monitor.service.portfolios import worker as portfolio_worker
 from monitor.service.portfolios.assignor import WholeTopicAssignor
 from monitor.service.portfolios.service import PortfolioService
 from monitor.service.portfolios.settings import PortfolioSettings
-from monitor.service.symbols.service import Monitor
-from monitor.service.symbols.settings import Settings
+from monitor.service.symbols.service import SymbolService
+from monitor.service.symbols.settings import SymbolSettings
 from monitor.store import Database, Store
 from monitor.tasks import race
 from tests.service.portfolios.support import stored_rows
 from tests.service.rig import eventually
 from tests.support.bars import sessions, simulated
-from tests.support.portfolios import book, closes, rows_of
+from tests.support.portfolios import closes, portfolio, rows_of
 
 pytestmark = pytest.mark.slow
 
 BARS = simulated("2025-11-24", 2, tuple("ABCDEF"))
 FIRST_DAY = BARS.minute < sessions("2025-11-24", 2)[1].open
-BOOKS = [book(A=100, B=-40, C=70)]
+PORTFOLIOS = [portfolio(A=100, B=-40, C=70)]
 
 
 def stall(monkeypatch, owner, step):
@@ -50,8 +50,8 @@ async def rebalance_during(stalled, service, rig, settles, **options):
     async def disturb():
         try:
             assert await asyncio.to_thread(begun.wait, 120)
-            async with connect(service.settings, [rig.topics.bars], list, **options) as link:
-                await asyncio.wait_for(link.partitions(), 120)
+            async with connect(service.settings, [rig.topics.bars], list, **options) as client:
+                await asyncio.wait_for(client.partitions(), 120)
         finally:
             released.set()
         await asyncio.to_thread(rig.send, BARS[~FIRST_DAY])
@@ -65,28 +65,28 @@ async def rebalance_during(stalled, service, rig, settles, **options):
 @pytest.mark.parametrize("step", ["resume", "ingest", "checkpoint", "release_moved", "live"])
 async def test_the_monitor(sqlite_rig, monkeypatch, step):
     rig = sqlite_rig
-    settings = Settings(broker=rig.broker, topics=rig.topics, group=rig.group)
+    settings = SymbolSettings(broker=rig.broker, topics=rig.topics, group=rig.group)
     with Database(rig.store_url) as database:
-        monitor = Monitor(settings, Store(database, settings.method, settings.calendars))
-        stalled = stall(monkeypatch, worker.Worker, step)
+        monitor = SymbolService(settings, Store(database, settings.method, settings.calendars))
+        stalled = stall(monkeypatch, worker.SymbolProcessor, step)
         await rebalance_during(stalled, monitor, rig, partial(rig.assert_settles_on, BARS))
 
 
 @pytest.mark.parametrize("step", ["hold", "ingest", "live", "settle", "foresee"])
 async def test_the_portfolio_service(sqlite_rig, monkeypatch, step):
-    rig, expected = sqlite_rig, rows_of(closes(BOOKS, BARS))
+    rig, expected = sqlite_rig, rows_of(closes(PORTFOLIOS, BARS))
     settings = PortfolioSettings(
         broker=rig.broker,
         limits=RiskLimits({}, 0.01),
         bars_topic=rig.topics.bars,
         topic=f"{rig.group}.portfolios",
         group=rig.group,
-        waits=Waits(minute=0.5),
+        waits=GracePeriods(minute=0.5),
     )
     with Database(rig.store_url) as database:
         await rebalance_during(
-            stall(monkeypatch, portfolio_worker.Worker, step),
-            PortfolioService(settings, database, BOOKS, reload=None),
+            stall(monkeypatch, portfolio_worker.SymbolProcessor, step),
+            PortfolioService(settings, database, PORTFOLIOS, reload=None),
             rig,
             partial(eventually, lambda: stored_rows(database) == expected, "the batch's closes"),
             partition_assignment_strategy=[WholeTopicAssignor],

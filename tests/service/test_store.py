@@ -12,10 +12,11 @@ from monitor.market.calendars import Calendars
 from monitor.service import backfill as backfilling
 from monitor.store import (
     Database,
-    OutdatedError,
+    FencedError,
     Store,
     exports,
     fingerprint,
+    leases,
     schema,
 )
 from monitor.store.database import VERSION_TABLE
@@ -23,7 +24,7 @@ from monitor.store.recompute import outdated_symbols, recompute
 from producers.simulator import SimulatedMarket
 from tests.support.bars import CALENDARS, joined, sessions, simulated
 from tests.support.needs import free_port
-from tests.support.stepped import DEFAULTS, NOW, Desk, expected, stored
+from tests.support.stepped import DEFAULTS, NOW, SteppedEngine, expected, stored
 
 BARS = simulated()
 OTHER = Method(steps=39, levels=(0.1, 0.01), forecasters=("ar1", "ema"), drift_span=5)
@@ -69,10 +70,10 @@ def test_a_store_from_a_newer_version_is_refused(database, store_url):
 
 
 def test_the_views_hold_the_current_rows(database):
-    desk, correction = Desk(database), BARS[[779]]
+    stepped, correction = SteppedEngine(database), BARS[[779]]
     correction.close[:] *= 0.9
-    desk.feed(BARS)
-    desk.feed(correction)
+    stepped.feed(BARS)
+    stepped.feed(correction)
     daily, forecasts, _ = expected(joined(BARS, correction))
     with database.reading() as connection:
         for view, rows, column in (("daily", daily, 3), ("forecasts", forecasts, 4)):
@@ -81,24 +82,24 @@ def test_the_views_hold_the_current_rows(database):
 
 
 def test_a_writer_that_lost_its_partition_writes_nothing(database, store_url):
-    desk, claim = Desk(database), leases.claim(database, "bars", [0, 1])
+    stepped, lease = SteppedEngine(database), leases.acquire(database, "bars", [0, 1])
     with Database(store_url) as successor:
-        leases.claim(successor, "bars", [1])
-    desk.engine.ingest(BARS, NOW)
-    claim.offsets[0] = 500
-    with pytest.raises(OutdatedError, match="partition 1"):
-        desk.store.write(desk.engine.flush(), [], claim)
+        leases.acquire(successor, "bars", [1])
+    stepped.engine.ingest(BARS, NOW)
+    lease.offsets[0] = 500
+    with pytest.raises(FencedError, match="partition 1"):
+        stepped.store.write(stepped.engine.flush(), [], lease)
     assert stored(database) == ([], [], {})
-    assert leases.claim(database, "bars", [0]).offsets == {0: None}
+    assert leases.acquire(database, "bars", [0]).offsets == {0: None}
 
 
 @pytest.mark.parametrize("known", [0, 100])
 def test_a_writer_with_an_old_view_of_a_symbol_writes_nothing(database, known):
-    slow, quick = Desk(database), Desk(database)
+    slow, quick = SteppedEngine(database), SteppedEngine(database)
     slow.feed(BARS[:known])
     slow.engine.ingest(BARS[known:200], NOW)
     quick.feed(BARS)
-    with pytest.raises(OutdatedError):
+    with pytest.raises(FencedError):
         slow.step()
     assert stored(database) == expected(BARS)
 
@@ -118,7 +119,7 @@ def test_a_backfill_in_pieces_and_newest_first_equals_the_batch(database, monkey
 
 def test_other_settings_are_refused_with_the_choices(database):
     Store(database, OTHER, CALENDARS)  # an empty store takes any
-    Desk(database).feed(BARS)
+    SteppedEngine(database).feed(BARS)
     with pytest.raises(RiskmonError, match=r"--steps 78; keep .* new --store.*riskmon recompute"):
         Store(database, Method(steps=39), CALENDARS)
     with pytest.raises(RiskmonError, match="on the calendar XNYS, not XLON"):
@@ -126,13 +127,13 @@ def test_other_settings_are_refused_with_the_choices(database):
 
 
 def test_two_workers_cannot_fill_an_empty_store_under_different_settings(database):
-    first, _second = Desk(database), Desk(database, OTHER)
+    first, _second = SteppedEngine(database), SteppedEngine(database, OTHER)
     with pytest.raises(RiskmonError, match="changed the store's estimator settings"):
         first.feed(BARS)
 
 
 def test_recompute_redoes_all_keeps_the_old_and_can_be_resumed(database):
-    Desk(database).feed(BARS[:-100])
+    SteppedEngine(database).feed(BARS[:-100])
     before = stored(database)[0]
     next(redo(database, OTHER))
     for method in (DEFAULTS, OTHER):
@@ -141,7 +142,7 @@ def test_recompute_redoes_all_keeps_the_old_and_can_be_resumed(database):
     with pytest.raises(RiskmonError, match="recompute"):
         fingerprint.require_unmixed(database)
     assert list(redo(database, OTHER)) == [2]
-    Desk(database, OTHER).feed(BARS[-100:])
+    SteppedEngine(database, OTHER).feed(BARS[-100:])
     assert stored(database) == expected(BARS, OTHER)
     audit = exports.results(database, "daily", revisions=True)
     assert [tuple(row)[: len(before[0])] for row in audit if row.superseded_at] == before
@@ -149,7 +150,7 @@ def test_recompute_redoes_all_keeps_the_old_and_can_be_resumed(database):
 
 def test_recompute_without_the_old_bars_needs_consent(database):
     bars = simulated("2025-11-03", 8)
-    Desk(database, limits=Limits(keep_sessions=6)).feed(bars)
+    SteppedEngine(database, limits=Limits(keep_sessions=6)).feed(bars)
     with pytest.raises(RiskmonError, match=r"none before 2025-11-05.*--restart-history"):
         redo(database, OTHER)
     list(redo(database, OTHER, restart_history=True))

@@ -2,22 +2,22 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from monitor.service.symbols.series import SymbolMetrics
+from monitor.service.symbols.series import SymbolSeries
 from monitor.store import Database
 from tests.support.bars import day_of, joined, random_closes, sessions
-from tests.support.stepped import DEFAULTS, NOW, Desk
+from tests.support.stepped import DEFAULTS, NOW, SteppedEngine
 
 ODD = '100%d "nan\\ nan'
 
 
 @pytest.fixture
-def desk(tmp_path):
+def stepped(tmp_path):
     with Database(f"sqlite:///{tmp_path}/risk.db") as database:
-        yield Desk(database)
+        yield SteppedEngine(database)
 
 
-def scrape(metrics, desk, now=NOW):
-    text = b"".join(metrics.render(list(desk.engine.tracks.values()), now)).decode()
+def scrape(metrics, stepped, now=NOW):
+    text = b"".join(metrics.render(list(stepped.engine.trackers.values()), now)).decode()
     return {
         (sample.name.removeprefix("riskmon_"), *sample.labels.values()): sample.value
         for family in text_string_to_metric_families(text)
@@ -25,13 +25,13 @@ def scrape(metrics, desk, now=NOW):
     }
 
 
-def test_each_value_is_under_its_own_name_and_follows_the_symbol(desk):
-    metrics, (_, second, third) = SymbolMetrics(DEFAULTS), sessions("2025-11-20", 3)
+def test_each_value_is_under_its_own_name_and_follows_the_symbol(stepped):
+    metrics, (_, second, third) = SymbolSeries(DEFAULTS), sessions("2025-11-20", 3)
     falling = random_closes(seed=1) * np.exp(np.linspace(0, -0.2, 390))
-    desk.feed(day_of("2025-11-20", random_closes(), ODD))
-    scrape(metrics, desk)
-    desk.feed(joined(day_of("2025-11-21", falling, ODD), day_of("2025-11-24", [9, 10], ODD)))
-    live, daily, forecast = desk.live[-1], desk.daily[-1], desk.forecasts[-1]
+    stepped.feed(day_of("2025-11-20", random_closes(), ODD))
+    scrape(metrics, stepped)
+    stepped.feed(joined(day_of("2025-11-21", falling, ODD), day_of("2025-11-24", [9, 10], ODD)))
+    live, daily, forecast = stepped.live[-1], stepped.daily[-1], stepped.forecasts[-1]
     scored = (ODD, forecast.forecaster, "0.01")
     wanted = {
         ("live_var", ODD, "0.05"): live.estimate.var[0],
@@ -62,13 +62,13 @@ def test_each_value_is_under_its_own_name_and_follows_the_symbol(desk):
         ("market_open", "XNYS"): 1,
         ("market_last_close_timestamp_seconds", "XNYS"): second.close * 60,
     }
-    found = scrape(metrics, desk, now=third.open * 60)
+    found = scrape(metrics, stepped, now=third.open * 60)
     assert {key[0] for key in found} == {key[0] for key in wanted}
     assert {key: found[key] for key in wanted} == pytest.approx(wanted, rel=1e-11)
 
 
-def test_a_symbol_without_figures_has_no_series_for_them(desk):
-    desk.feed(day_of("2025-11-20", [9, 10], ODD))
-    found = scrape(SymbolMetrics(DEFAULTS), desk)
+def test_a_symbol_without_figures_has_no_series_for_them(stepped):
+    stepped.feed(day_of("2025-11-20", [9, 10], ODD))
+    found = scrape(SymbolSeries(DEFAULTS), stepped)
     assert found["live_quality", ODD, "warming_up"] == 1
     assert not [key for key in found if key[0].endswith(("_var", "_es", "_nu"))]

@@ -4,7 +4,7 @@ from datetime import date, datetime
 
 import numpy as np
 
-from monitor.files import Hints, read_bars
+from monitor.files import ReadOptions, read_bars
 from monitor.kafka import codec
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendars
@@ -55,7 +55,7 @@ def simulated(first="2025-11-20", count=3, symbols=("A", "B"), seed=0, calendar=
 
 
 def read(*paths):
-    with read_bars(paths, CALENDARS, Hints(), lambda _: None) as source:
+    with read_bars(paths, CALENDARS, ReadOptions(), lambda _: None) as source:
         return joined(*source.chunks())
 
 

@@ -5,8 +5,8 @@ from datetime import date
 import numpy as np
 from scipy.signal import lfilter
 
-from monitor.backtest.scores import Ledger
-from monitor.risk.forecasts import Past
+from monitor.backtest.scores import BacktestSample
+from monitor.risk.forecasts import RiskHistory
 from monitor.risk.normal import normal_risk
 
 LEVELS = (0.05, 0.025, 0.01)
@@ -17,14 +17,14 @@ def simulated_past(sessions, levels=LEVELS, seed=0):
     slow, noise, shocks = np.random.default_rng(seed).normal(size=(3, sessions))
     volatility = 0.01 * np.exp(lfilter([0.1], [1, -0.97], slow) + 0.25 * noise)
     var, es = volatility[:, None] * normal_risk(levels)[:, None]
-    return Past(var, es, volatility * shocks, np.full(sessions, 390.0))
+    return RiskHistory(var, es, volatility * shocks, np.full(sessions, 390.0))
 
 
-def ledger_of(returns, level=0.01, name="X", **volatilities):
+def sample_of(returns, level=0.01, name="X", **volatilities):
     """Each keyword is a forecaster that expects normal returns of that volatility every day."""
     forecasts = {
         forecaster: np.tile(volatility * normal_risk((level,)), (len(returns), 1, 1))
         for forecaster, volatility in (volatilities or {"ar1": 0.01}).items()
     }
     days = date(2020, 1, 1).toordinal() + np.arange(len(returns))
-    return Ledger(name, (level,), days, returns, forecasts, {})
+    return BacktestSample(name, (level,), days, returns, forecasts, {})

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from monitor.kafka.config import Broker, stop_client
+from monitor.kafka.config import KafkaConfig, stop_client
 from tests.support.needs import ROOT, free_port
 
 POM = Path(__file__).with_name("pom.xml")
@@ -108,7 +108,7 @@ class ApacheKafka:
         self.stop()
 
 
-async def read_topic(broker: Broker, topic, until, seconds=60):
+async def read_topic(broker: KafkaConfig, topic, until, seconds=60):
     """The topic's JSON messages from its start, as soon as `until(messages)` holds."""
     consumer = AIOKafkaConsumer(**broker.client_options(), auto_offset_reset="earliest")
     await consumer.start()

@@ -1,27 +1,27 @@
-"""Books for tests, and the batch's figures for them."""
+"""Portfolios for tests, and the batch's figures for them."""
 
 import math
 
 import numpy as np
 
-from monitor.engine.portfolios.batch import Batch
-from monitor.market.portfolios import Book
+from monitor.engine.portfolios.batch import PortfolioBatch
+from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method
 from tests.support.bars import CALENDARS, COLUMNS
 
 DEFAULTS = Method()
 
 
-def book(name="desk", **quantities):
-    return Book.of(name, quantities)
+def portfolio(name="desk", **quantities):
+    return Portfolio.of(name, quantities)
 
 
-def batch(books, bars, method=DEFAULTS, calendars=CALENDARS):
-    return Batch(books, [bars], method, calendars)
+def batch(portfolios, bars, method=DEFAULTS, calendars=CALENDARS):
+    return PortfolioBatch(portfolios, [bars], method, calendars)
 
 
-def closes(books, bars, method=DEFAULTS):
-    return list(batch(books, bars, method).closes())
+def closes(portfolios, bars, method=DEFAULTS):
+    return list(batch(portfolios, bars, method).closes())
 
 
 def rows_of(valuations, method=DEFAULTS):
@@ -45,10 +45,10 @@ def renamed(bars, symbol, name, times=1.0):
     return type(bars)([name], code, minute, *(times * price for price in prices), volume)
 
 
-def write_positions(books, path):
+def write_positions(portfolios, path):
     rows = (
         f"{each.name},{symbol},{quantity}\n"
-        for each in books
+        for each in portfolios
         for symbol, quantity in zip(each.symbols, each.quantities, strict=True)
     )
     path.write_text("portfolio,symbol,quantity\n" + "".join(rows))

@@ -3,7 +3,7 @@
 import math
 
 from monitor.engine.symbols.batch import estimate_daily, estimate_forecasts
-from monitor.engine.symbols.engine import NO_LIMITS, Engine
+from monitor.engine.symbols.engine import NO_LIMITS, SymbolEngine
 from monitor.risk.drift import next_drift
 from monitor.risk.method import Method, Quality
 from monitor.store import Store, exports
@@ -14,21 +14,21 @@ NOW = 1_790_000_000  # 2026-09-21, after every session that these tests use
 DEFAULTS = Method()
 
 
-class Desk:
+class SteppedEngine:
     def __init__(self, database, method=DEFAULTS, calendars=CALENDARS, limits=NO_LIMITS):
         self.store = Store(database, method, calendars)
-        self._new_engine = lambda: Engine(method, calendars, self.store, limits)
+        self._new_engine = lambda: SymbolEngine(method, calendars, self.store, limits)
         self.engine = self._new_engine()
         self.live, self.daily, self.forecasts = [], [], []
 
     def feed(self, bars, now=NOW):
-        intake = self.engine.ingest(bars, now)
+        ingested = self.engine.ingest(bars, now)
         self.step()
-        return intake
+        return ingested
 
     def step(self):
         changes = self.engine.flush()
-        self.store.write(changes, [], claim=None)
+        self.store.write(changes, [], lease=None)
         for change in changes:
             self.live += change.closing
             self.daily += change.daily

@@ -6,7 +6,7 @@ from html import escape
 
 import numpy as np
 
-from monitor.backtest.scores import Ledger
+from monitor.backtest.scores import BacktestSample
 from monitor.risk.arrays import Floats
 
 _WIDTH, _HEIGHT = 560, 220
@@ -14,10 +14,10 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 46, 552, 8, 196
 _DATE_TICKS = 4
 
 
-def chart(ledger: Ledger, forecaster: str, column: int) -> str:
-    """One forecaster at one level. The forecasters of a ledger share the vertical scale."""
-    returns, (var, es) = ledger.returns, ledger.forecasts[forecaster][:, :, column].T
-    drawn = np.column_stack([returns, *(risk[:, :, column] for risk in ledger.forecasts.values())])
+def chart(sample: BacktestSample, forecaster: str, column: int) -> str:
+    """One forecaster at one level. The forecasters of a sample share the vertical scale."""
+    returns, (var, es) = sample.returns, sample.forecasts[forecaster][:, :, column].T
+    drawn = np.column_stack([returns, *(risk[:, :, column] for risk in sample.forecasts.values())])
     low, high = drawn.min(initial=-1e-6), drawn.max(initial=0)
 
     def height(values: Floats) -> Floats:
@@ -37,7 +37,7 @@ def chart(ledger: Ledger, forecaster: str, column: int) -> str:
         anchor = "start" if day == 0 else "end" if day == len(returns) - 1 else "middle"
         shapes.append(
             f'<text x="{middles[day]:.1f}" y="{_HEIGHT - 8}" text-anchor="{anchor}">'
-            f"{date.fromordinal(ledger.days[day])}</text>"
+            f"{date.fromordinal(sample.days[day])}</text>"
         )
     for name, figures in ("es", es), ("var", var):
         steps = "".join(
@@ -51,10 +51,10 @@ def chart(ledger: Ledger, forecaster: str, column: int) -> str:
     for day in np.flatnonzero(returns <= var):
         shapes.append(
             f'<circle class="breach" cx="{middles[day]:.1f}" cy="{tips[day]:.1f}" r="3"><title>'
-            f"{date.fromordinal(ledger.days[day])}: return {returns[day]:.2%}, "
+            f"{date.fromordinal(sample.days[day])}: return {returns[day]:.2%}, "
             f"VaR {var[day]:.2%}, ES {es[day]:.2%}</title></circle>"
         )
-    label = escape(f"{ledger.name}: returns against the VaR and ES of {forecaster}")
+    label = escape(f"{sample.name}: returns against the VaR and ES of {forecaster}")
     frame = f'viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{label}"'
     return f"<svg {frame}>{''.join(shapes)}</svg>"
 

@@ -8,7 +8,7 @@ from html import escape
 from importlib import resources
 
 from monitor.backtest.report.chart import chart
-from monitor.backtest.scores import Ledger, Score
+from monitor.backtest.scores import BacktestSample, Score
 from monitor.backtest.verdict import SIGNIFICANCE, judge, percent, ranking
 
 MAX_CHARTED = 20
@@ -39,16 +39,16 @@ _GUIDE = {
 
 
 def render(
-    ledgers: Sequence[Ledger], scores: Sequence[Score], source: str, notes: Sequence[str]
+    samples: Sequence[BacktestSample], scores: Sequence[Score], source: str, notes: Sequence[str]
 ) -> str:
-    """`scores` are those of `ledgers`; `source` says where the forecasts came from."""
-    left_out = sum(sum(ledger.left_out.values()) for ledger in ledgers)
-    ledgers = [ledger for ledger in ledgers if len(ledger.days)]
+    """`scores` are those of `samples`; `source` says where the forecasts came from."""
+    left_out = sum(sum(sample.left_out.values()) for sample in samples)
+    samples = [sample for sample in samples if len(sample.days)]
     by_symbol = _grouped((score for score in scores if score.symbols == 1), lambda s: s.symbol)
     pooled = [score for score in scores if score.symbols > 1]
-    subject = f"{len(ledgers):,} symbols" if pooled else ledgers[0].name
-    first = date.fromordinal(min(ledger.days[0] for ledger in ledgers))
-    last = date.fromordinal(max(ledger.days[-1] for ledger in ledgers))
+    subject = f"{len(samples):,} symbols" if pooled else samples[0].name
+    first = date.fromordinal(min(sample.days[0] for sample in samples))
+    last = date.fromordinal(max(sample.days[-1] for sample in samples))
     tables = {f"All {subject}, pooled": pooled} if pooled else {}
     style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
     return f"""<!doctype html>
@@ -65,7 +65,7 @@ def render(
 {_verdict(pooled or scores)}
 {_list(_red_lights(scores) if pooled else [])}
 <h2>Returns against the forecasts</h2>
-{_charts(ledgers, by_symbol)}
+{_charts(samples, by_symbol)}
 <h2>Scores</h2>
 {"".join(_table(title, rows) for title, rows in [*tables.items(), *by_symbol.items()])}
 <h2>Notes</h2>
@@ -95,26 +95,26 @@ def _red_lights(scores: Sequence[Score]) -> Iterable[str]:
         yield f"{forecaster} has a red light on {symbols}."
 
 
-def _charts(ledgers: Sequence[Ledger], scores: dict[str, list[Score]]) -> str:
+def _charts(samples: Sequence[BacktestSample], scores: dict[str, list[Score]]) -> str:
     parts = [
         '<p class="key"><i class="returns"></i>return <i class="var"></i>within VaR '
         '<i class="es"></i>from VaR to ES <i class="breach"></i>breach</p>'
     ]
-    if len(ledgers) > MAX_CHARTED:
+    if len(samples) > MAX_CHARTED:
         parts.append(f"<p>The {MAX_CHARTED} symbols with the highest breach rates are drawn.</p>")
-        ledgers = sorted(ledgers, key=lambda own: -sum(s.hit_frequency for s in scores[own.name]))
-    for ledger in ledgers[:MAX_CHARTED]:
-        for column, level in reversed(list(enumerate(ledger.levels))):
+        samples = sorted(samples, key=lambda own: -sum(s.hit_frequency for s in scores[own.name]))
+    for sample in samples[:MAX_CHARTED]:
+        for column, level in reversed(list(enumerate(sample.levels))):
             figures = "".join(
                 f"<figure><figcaption><b>{escape(score.forecaster)}</b> breached on "
                 f"{score.breaches} of {score.days:,} days; {score.days * level:.1f} expected"
-                f"</figcaption>{chart(ledger, score.forecaster, column)}</figure>"
-                for score in scores[ledger.name]
+                f"</figcaption>{chart(sample, score.forecaster, column)}</figure>"
+                for score in scores[sample.name]
                 if score.level == level
             )
             parts.append(
-                f"<details{' open' if level == ledger.levels[-1] else ''}>"
-                f"<summary>{escape(ledger.name)} at {percent(level)}</summary>"
+                f"<details{' open' if level == sample.levels[-1] else ''}>"
+                f"<summary>{escape(sample.name)} at {percent(level)}</summary>"
                 f'<div class="charts">{figures}</div></details>'
             )
     return "\n".join(parts)

@@ -41,7 +41,7 @@ def demo(
     ] = None,
     positions: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Books to follow.", show_default="a simulated one"),
+        typer.Option(metavar="FILE", help="Portfolios to follow.", show_default="a simulated one"),
     ] = None,
     speed: Annotated[str, typer.Option(metavar="N|max", help="Times real time.")] = "600",
     once: Annotated[bool, typer.Option("--once", help="Exit when all is processed.")] = False,
@@ -55,29 +55,32 @@ def demo(
     note("starting; the first run compiles the estimator, which takes a few seconds more")
 
     from monitor.cli.demo.broker import embedded_broker
-    from monitor.cli.demo.portfolios import book_service
+    from monitor.cli.demo.portfolios import portfolio_service
     from monitor.cli.demo.show import Show
-    from monitor.kafka.config import Broker
-    from monitor.service.symbols.service import Monitor
-    from monitor.service.symbols.settings import Settings, Topics
+    from monitor.kafka.config import KafkaConfig
+    from monitor.service.symbols.service import SymbolService
+    from monitor.service.symbols.settings import SymbolSettings, Topics
     from monitor.store import Database, Store, leases
 
     calendars = exchanges.build()
     with ExitStack() as stack:
         recorded = stack.enter_context(reading.open(files, calendars)) if files else None
-        broker = Broker(stack.enter_context(embedded_broker()), idempotence=False, partitions=2)
+        broker = KafkaConfig(
+            stack.enter_context(embedded_broker()), idempotence=False, partitions=2
+        )
         url = store or f"sqlite:///{stack.enter_context(TemporaryDirectory())}/demo.db"
         database, topics = stack.enter_context(Database(url)), Topics(bars="demo.bars")
         leases.reset_for_demo(database, topics.bars)
         results = Store(database, method, calendars)
-        monitor = Monitor(
-            Settings(broker=broker, method=method, calendars=calendars, topics=topics), results
+        monitor = SymbolService(
+            SymbolSettings(broker=broker, method=method, calendars=calendars, topics=topics),
+            results,
         )
         title = "replay of recorded bars" if files else "SIMULATED market, not real prices"
-        books = None
+        portfolios = None
         if positions or not files:
-            books = book_service(monitor, positions, reading, limits)
-        show = Show(monitor, books, recorded or _simulated(results, calendars), pace, title)
+            portfolios = portfolio_service(monitor, positions, reading, limits)
+        show = Show(monitor, portfolios, recorded or _simulated(results, calendars), pace, title)
         # Something else on the usual port is no reason to refuse a first try.
         finished = run_until_signalled(show.play(address, once, any_port=http == DEFAULT_HTTP))
     if once and not finished:

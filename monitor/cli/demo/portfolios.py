@@ -1,4 +1,4 @@
-"""The demo's books: a sample in the simulated market, or the user's own."""
+"""The demo's portfolios: a sample in the simulated market, or the user's own."""
 
 import dataclasses
 import math
@@ -11,15 +11,15 @@ from rich.text import Text
 
 from monitor.cli.files import FileOptions
 from monitor.cli.portfolio.options import LimitOptions
-from monitor.engine.portfolios.engine import Waits
-from monitor.files import Hints
-from monitor.market.portfolios import Book
+from monitor.engine.portfolios.engine import GracePeriods
+from monitor.files import ReadOptions
+from monitor.market.portfolios import Portfolio
 from monitor.service.portfolios.positions_file import PositionsFile
 from monitor.service.portfolios.service import PortfolioService
 from monitor.service.portfolios.settings import PortfolioSettings
-from monitor.service.symbols.service import Monitor
+from monitor.service.symbols.service import SymbolService
 
-_SAMPLE = Book.of(
+_SAMPLE = Portfolio.of(
     "sample",
     {
         "SIM.BANK": 4000,
@@ -31,32 +31,32 @@ _SAMPLE = Book.of(
     },
 )
 _SAMPLE_LIMIT = "sample=100000"  # which the simulated shock breaches
-_WAITS = Waits(minute=0.5)
+_WAITS = GracePeriods(minute=0.5)
 _ROWS = 5
 _STYLES = {"warning": "bold yellow", "breach": "bold red"}
 
 
-def book_service(
-    monitor: Monitor, positions: Path | None, reading: FileOptions, limits: LimitOptions
+def portfolio_service(
+    monitor: SymbolService, positions: Path | None, reading: FileOptions, limits: LimitOptions
 ) -> PortfolioService:
     own, database = monitor.settings, monitor.store.database
-    file = PositionsFile(positions, Hints(**vars(reading))) if positions else None
+    file = PositionsFile(positions, ReadOptions(**vars(reading))) if positions else None
     if file is None:
         limits = dataclasses.replace(limits, var_limits=_SAMPLE_LIMIT, es_limits="")
-    books = file.books if file else [_SAMPLE]
+    portfolios = file.portfolios if file else [_SAMPLE]
     settings = PortfolioSettings(
         broker=own.broker,
         bars_topic=own.topics.bars,
-        limits=limits.build(books, own.method),
+        limits=limits.build(portfolios, own.method),
         method=own.method,
         calendars=own.calendars,
         waits=_WAITS,
     )
-    return PortfolioService(settings, database, books, file.changed if file else None)
+    return PortfolioService(settings, database, portfolios, file.changed if file else None)
 
 
-def book_table(service: PortfolioService) -> Table:
-    level, entries = service.settings.limits.level, list(service.board.entries(time.time()))
+def portfolio_table(service: PortfolioService) -> Table:
+    level, entries = service.settings.limits.level, list(service.snapshots.entries(time.time()))
     caption = f"Money, at the {level * 100:g}% level."
     if len(entries) > _ROWS:
         caption += f" {len(entries) - _ROWS:,} more portfolios are not shown."
@@ -68,11 +68,14 @@ def book_table(service: PortfolioService) -> Table:
     table.add_column("quality")
     for entry in entries[:_ROWS]:
         if entry.posted:
-            book = entry.posted.valuation
-            risk = book.measure.risk[:, service.settings.method.levels.index(level)]
-            figures = ("-" if math.isnan(x) else f"{x:,.0f}" for x in (book.gross, book.pnl, *risk))
+            portfolio = entry.posted.valuation
+            risk = portfolio.measure.risk[:, service.settings.method.levels.index(level)]
+            figures = (
+                "-" if math.isnan(x) else f"{x:,.0f}"
+                for x in (portfolio.gross, portfolio.pnl, *risk)
+            )
             states = (Text(usage.state, _STYLES.get(usage.state, "")) for usage in entry.limits)
             table.add_row(
-                Text(entry.name), *figures, Text(", ").join(states), book.measure.quality.label
+                Text(entry.name), *figures, Text(", ").join(states), portfolio.measure.quality.label
             )
     return table

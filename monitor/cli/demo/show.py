@@ -8,13 +8,13 @@ from aiohttp import web
 from rich.console import Console, Group
 from rich.live import Live
 
-from monitor.cli.demo.portfolios import book_table
+from monitor.cli.demo.portfolios import portfolio_table
 from monitor.cli.demo.table import risk_table
 from monitor.errors import RiskmonError
 from monitor.service.http import application
-from monitor.service.portfolios.http import books_route
+from monitor.service.portfolios.http import portfolios_route
 from monitor.service.portfolios.service import PortfolioService
-from monitor.service.symbols.service import Monitor
+from monitor.service.symbols.service import SymbolService
 from monitor.serving import serving
 from monitor.tasks import race
 from producers.replay import Source, replay
@@ -25,14 +25,14 @@ _REFRESH_SECONDS = 0.25
 class Show:
     def __init__(
         self,
-        monitor: Monitor,
-        books: PortfolioService | None,
+        monitor: SymbolService,
+        portfolios: PortfolioService | None,
         source: Source,
         speed: float | None,
         title: str,
     ) -> None:
         self._monitor = monitor
-        self._books = books
+        self._portfolios = portfolios
         self._source = source
         self._speed = speed
         self._title = title
@@ -49,13 +49,13 @@ class Show:
                     raise
                 url = await stack.enter_async_context(serving(self._application(), address[0], 0))
             Console(stderr=True).print(f"riskmon demo on {url}/  (Ctrl-C stops it)")
-            books = [self._books.run()] if self._books else []
-            await race(self._monitor.run(), *books, self._replay(), self._display(once))
+            portfolios = [self._portfolios.run()] if self._portfolios else []
+            await race(self._monitor.run(), *portfolios, self._replay(), self._display(once))
 
     def _application(self) -> web.Application:
         app = application(self._monitor)
-        if self._books:
-            app.add_routes([books_route(self._books)])
+        if self._portfolios:
+            app.add_routes([portfolios_route(self._portfolios)])
         return app
 
     async def _replay(self) -> None:
@@ -76,7 +76,10 @@ class Show:
         await asyncio.Event().wait()
 
     def _has_processed(self, bars: int) -> bool:
-        offsets = [self._monitor.committed, *([self._books.finished] if self._books else [])]
+        offsets = [
+            self._monitor.committed,
+            *([self._portfolios.finished] if self._portfolios else []),
+        ]
         return all(sum(each.values()) >= bars for each in offsets)
 
     async def _display(self, once: bool) -> None:
@@ -92,10 +95,10 @@ class Show:
 
     def _draw(self, screen: Live, progress: str) -> None:
         method, title = self._monitor.settings.method, f"{self._title}: {progress}"
-        books = [book_table(self._books)] if self._books else []
-        rows = max(screen.console.height - 10 - sum(table.row_count + 6 for table in books), 8)
-        symbols = risk_table(self._monitor.tracks(), method, title, rows)
-        screen.update(Group(symbols, *books), refresh=True)
+        portfolios = [portfolio_table(self._portfolios)] if self._portfolios else []
+        rows = max(screen.console.height - 10 - sum(table.row_count + 6 for table in portfolios), 8)
+        symbols = risk_table(self._monitor.trackers(), method, title, rows)
+        screen.update(Group(symbols, *portfolios), refresh=True)
 
     def _advance(self, rows: int) -> None:
         self._sent += rows

@@ -8,14 +8,14 @@ from rich.table import Table
 from rich.text import Text
 
 from monitor.engine.results import LiveResult
-from monitor.engine.symbols.summary import Standing
-from monitor.engine.symbols.tracker import Track
+from monitor.engine.symbols.summary import SymbolSummary
+from monitor.engine.symbols.tracker import SymbolTracker
 from monitor.market.bars import minute_to_datetime
 from monitor.risk.method import Method, Quality
 
 
-def risk_table(tracks: Sequence[Track], method: Method, title: str, rows: int) -> Table:
-    shown = [(live, track.standing) for track in tracks if (live := track.live)]
+def risk_table(trackers: Sequence[SymbolTracker], method: Method, title: str, rows: int) -> Table:
+    shown = [(live, tracker.summary) for tracker in trackers if (live := tracker.live)]
     shown.sort(key=lambda pair: (_es(pair[0]), pair[0].symbol))
     latest = max((live.minute for live, _ in shown), default=None)
     caption = f"Open-to-close log returns in %, at the {method.levels[-1] * 100:g}% level."
@@ -29,16 +29,16 @@ def risk_table(tracks: Sequence[Track], method: Method, title: str, rows: int) -
     for heading in ("day's\nreturn", "live\nVaR", "live\nES", "ν", *forecasts):
         table.add_column(heading, justify="right")
     table.add_column("quality")
-    for live, standing in shown[:rows]:
-        table.add_row(*_cells(live, standing, method))
+    for live, summary in shown[:rows]:
+        table.add_row(*_cells(live, summary, method))
     return table
 
 
-def _cells(live: LiveResult, standing: Standing, method: Method) -> list[Text | str]:
+def _cells(live: LiveResult, summary: SymbolSummary, method: Method) -> list[Text | str]:
     estimate = live.estimate
-    in_force = [forecast for forecast in standing.in_force if forecast.session == live.session]
+    in_force = [forecast for forecast in summary.in_force if forecast.session == live.session]
     is_breach = any(live.day_return <= forecast.var[-1] for forecast in in_force)
-    forecasts = {forecast.forecaster: forecast.var[-1] for forecast in standing.forecasts}
+    forecasts = {forecast.forecaster: forecast.var[-1] for forecast in summary.forecasts}
     var, es, nu = (estimate.var[-1], estimate.es[-1], estimate.nu) if estimate else [math.nan] * 3
     return [
         Text(live.symbol),

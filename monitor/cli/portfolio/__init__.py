@@ -1,4 +1,4 @@
-"""`riskmon portfolio`: the risk of books in money, from files or from Kafka."""
+"""`riskmon portfolio`: the risk of portfolios in money, from files or from Kafka."""
 
 from monitor.cli.portfolio.command import portfolio
 

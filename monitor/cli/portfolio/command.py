@@ -46,22 +46,22 @@ def portfolio(
     store: StoreUrl = DEFAULT_STORE,
     http: HttpAddress = "127.0.0.1:9466",
 ) -> None:
-    """VaR and ES of books in money, with each position's contribution, and limits."""
+    """VaR and ES of portfolios in money, with each position's contribution, and limits."""
     from monitor.cli.portfolio import batch
-    from monitor.engine.portfolios.engine import Waits
+    from monitor.engine.portfolios.engine import GracePeriods
 
     method, calendars = settings.build(), exchanges.build()
     if files:
-        books = batch.read_books(positions, reading, calendars)
-        allowed = limits.build(books, method)
-        valued = batch.load(books, files, reading, method, calendars)
+        portfolios = batch.read_portfolios(positions, reading, calendars)
+        allowed = limits.build(portfolios, method)
+        valued = batch.load(portfolios, files, reading, method, calendars)
         if forecasts:
             batch.print_forecasts(valued, method, style)
         else:
             batch.print_closes(valued, method, allowed, style)
         return
 
-    from monitor.files import Hints
+    from monitor.files import ReadOptions
     from monitor.service.portfolios.positions_file import PositionsFile
     from monitor.service.portfolios.settings import PortfolioSettings
 
@@ -73,18 +73,18 @@ def portfolio(
         raise RiskmonError(
             f"{WorkerOptions.group} is the monitor's group; change --portfolio-group"
         )
-    file = PositionsFile(positions, Hints(**vars(reading)))
-    for book in file.books:
-        book.calendar(calendars)
+    file = PositionsFile(positions, ReadOptions(**vars(reading)))
+    for portfolio in file.portfolios:
+        portfolio.calendar(calendars)
     live = PortfolioSettings(
         broker=kafka.build(),
-        limits=limits.build(file.books, method),
+        limits=limits.build(file.portfolios, method),
         method=method,
         calendars=calendars,
         bars_topic=kafka.bars_topic,
         topic=service.portfolio_topic,
         group=service.portfolio_group,
-        waits=Waits(service.minute_wait, service.close_grace),
+        waits=GracePeriods(service.minute_wait, service.close_grace),
         session_timeout=service.session_timeout,
     )
     run_until_signalled(_serve(live, file, store, *parse_address(http, "--http")))
@@ -101,7 +101,7 @@ async def _serve(
     from monitor.store import Database
 
     with Database(store) as database:
-        service = PortfolioService(settings, database, file.books, file.changed)
+        service = PortfolioService(settings, database, file.portfolios, file.changed)
         async with serving(application(service), host, port) as url:
             logging.getLogger(__name__).info("serving %s from the store %s", url, database.name)
             await service.run()

@@ -10,7 +10,7 @@ from monitor.errors import RiskmonError
 
 if TYPE_CHECKING:
     from monitor.engine.portfolios.limits import Kind, RiskLimits
-    from monitor.market.portfolios import Book
+    from monitor.market.portfolios import Portfolio
     from monitor.risk.method import Method
 
 _EXAMPLE = "growth=250000"
@@ -28,7 +28,7 @@ class LimitOptions:
         float, option("Risk limits", "The utilisation that warns.", min=0.01, max=1)
     ] = 0.8
 
-    def build(self, books: Sequence["Book"], method: "Method") -> "RiskLimits":
+    def build(self, portfolios: Sequence["Portfolio"], method: "Method") -> "RiskLimits":
         from monitor.engine.portfolios.limits import RiskLimits
 
         level = method.levels[-1] if self.limit_level is None else self.limit_level
@@ -39,7 +39,7 @@ class LimitOptions:
         for kind, pairs in given.items():
             flag = f"--{kind}-limits"
             for name, text in split_pairs(pairs, flag, _EXAMPLE).items():
-                if all(book.name != name for book in books):
+                if all(portfolio.name != name for portfolio in portfolios):
                     raise RiskmonError(
                         f"{flag} names {name!r}, which the positions do not; check its spelling"
                     )

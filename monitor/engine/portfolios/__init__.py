@@ -1,1 +1,1 @@
-"""Books of positions: bars and quantities in, risk in money out. See docs/portfolio.md."""
+"""Portfolios of positions: bars and quantities in, risk in money out. See docs/portfolio.md."""

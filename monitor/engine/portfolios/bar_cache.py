@@ -1,4 +1,4 @@
-"""All bars of the held symbols on one calendar: those just heard, over those in the archive."""
+"""All bars of the held symbols on one calendar: those just heard, over those in the store."""
 
 from collections.abc import Collection, Iterable
 from datetime import date
@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from monitor.engine.portfolios.session_panel import Sheet, blank, overlaid
+from monitor.engine.portfolios.session_panel import SessionPanel, blank, overlaid
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import SymbolState
 from monitor.market.bars import Bars
@@ -18,8 +18,8 @@ from monitor.risk.method import Method
 REACH_SESSIONS = 5
 
 
-class BarArchive(Protocol):
-    """The part of `Archive` that books need. They never write to it."""
+class BarStore(Protocol):
+    """The part of `StateStore` that portfolios need. They never write to it."""
 
     def states(self, symbols: Collection[str]) -> dict[str, SymbolState]: ...
 
@@ -29,24 +29,24 @@ class BarArchive(Protocol):
 
 
 class Taken(NamedTuple):
-    """The bars that a tape kept of a batch: each one's position in it, row and session."""
+    """The bars that a bar_cache kept of a batch: each one's position in it, row and session."""
 
     position: Ints
     row: Ints
     session: Ints
 
 
-class Tape:
+class BarCache:
     """A session is known by its index in the calendar, and a symbol by its row in `rows`."""
 
-    def __init__(self, calendar: Calendar, method: Method, archive: BarArchive | None) -> None:
+    def __init__(self, calendar: Calendar, method: Method, store: BarStore | None) -> None:
         self.calendar = calendar
         self.rows: dict[str, int] = {}
         self._method = method
-        self._archive = archive
+        self._store = store
         self._heard: dict[int, Floats] = {}
         self._stored: dict[int, Floats] = {}
-        self._sheets: dict[int, Sheet] = {}
+        self._panels: dict[int, SessionPanel] = {}
 
     @property
     def heard_sessions(self) -> list[int]:
@@ -84,38 +84,38 @@ class Tape:
             own = SessionBars(session.day, self._heard[index][row])
             run = slice(start, end)
             own.merge(slots[run], kept.open[run], kept.close[run], kept.volume[run])
-            self._sheets.pop(index, None)
+            self._panels.pop(index, None)
         return Taken(at, rows, sessions)
 
-    def recent(self, index: int) -> list[Sheet]:
-        """The session's sheet, then those within reach before it. These stay in memory."""
+    def recent(self, index: int) -> list[SessionPanel]:
+        """The session's panel, then those within reach before it. These stay in memory."""
         wanted = range(index, max(index - REACH_SESSIONS, 0) - 1, -1)
         self._stored = {i: self._stored[i] if i in self._stored else self._read(i) for i in wanted}
-        self._sheets = {i: self.sheet(i) for i in wanted}
-        return list(self._sheets.values())
+        self._panels = {i: self.panel(i) for i in wanted}
+        return list(self._panels.values())
 
-    def sheet(self, index: int) -> Sheet:
-        if index in self._sheets:
-            return self._sheets[index]
+    def panel(self, index: int) -> SessionPanel:
+        if index in self._panels:
+            return self._panels[index]
         values = self._stored[index] if index in self._stored else self._read(index)
         if index in self._heard:
             values = overlaid(values, self._heard[index])
-        return Sheet(self.calendar.sessions[index], values, self._method)
+        return SessionPanel(self.calendar.sessions[index], values, self._method)
 
     def refresh(self) -> None:
-        """Read the archive again when next asked: a backfill may have added to it."""
-        self._stored, self._sheets = {}, {}
+        """Read the store again when next asked: a backfill may have added to it."""
+        self._stored, self._panels = {}, {}
 
     def forget(self, index: int) -> None:
-        """Free what was heard of a session, once the archive has it all."""
-        for held in (self._heard, self._stored, self._sheets):
+        """Free what was heard of a session, once the store has it all."""
+        for held in (self._heard, self._stored, self._panels):
             held.pop(index, None)
 
     def _read(self, index: int) -> Floats:
         session = self.calendar.sessions[index]
         values = blank(len(self.rows), session)
-        if self._archive:
-            stored = self._archive.bars([(symbol, session.day) for symbol in self.rows])
+        if self._store:
+            stored = self._store.bars([(symbol, session.day) for symbol in self.rows])
             for (symbol, _), bars in stored.items():
                 values[self.rows[symbol]] = bars.resized(session.minutes).values
         return values

@@ -1,4 +1,4 @@
-"""Limits on a book's VaR and ES, and how much of each is used."""
+"""Limits on a portfolio's VaR and ES, and how much of each is used."""
 
 import math
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ class Usage(NamedTuple):
 
 @dataclass(frozen=True)
 class RiskLimits:
-    """`amounts` are the largest losses allowed at `level`, as positive money, by book."""
+    """`amounts` are the largest losses allowed at `level`, as positive money, by portfolio."""
 
     amounts: Mapping[str, Mapping[Kind, float]]
     level: float

@@ -1,4 +1,4 @@
-"""A book's risk over one window, and what the state of its positions' data does to its quality."""
+"""A portfolio's risk over one window, graded by the state of its positions' data."""
 
 import math
 from typing import NamedTuple
@@ -9,11 +9,11 @@ from monitor.engine.portfolios.window import Status, Window
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.estimator import Estimator
 from monitor.risk.method import Quality
-from monitor.risk.portfolio import book_risk
+from monitor.risk.portfolio import portfolio_risk
 
 MAX_UNMEASURED = 0.25
 # Doubtful positions are immaterial if, moving as much as the others and all one way, they would
-# add no more than this to the risk. The better a book is hedged, the less exposure that is.
+# add no more than this to the risk. The better a portfolio is hedged, the less exposure that is.
 _IMMATERIAL = 0.05
 
 
@@ -51,26 +51,26 @@ def measure(
     if not window.is_long_enough:
         return without_figures(Quality.WARMING_UP)
     series = window.returns[rows[kept]], window.volumes[rows[kept]]
-    book = book_risk(estimator, *series, exposures[kept], window.minutes, seed)
-    if np.isnan(book.risk).any():
+    portfolio = portfolio_risk(estimator, *series, exposures[kept], window.minutes, seed)
+    if np.isnan(portfolio.risk).any():
         return without_figures(Quality.FIT_FAILED)
-    if unmeasured and math.isinf(book.netting):  # all of the risk is in what was left out
+    if unmeasured and math.isinf(portfolio.netting):  # all of the risk is in what was left out
         return without_figures(Quality.INSUFFICIENT)
 
     doubtful = float(sizes[status >= Status.PARTIAL].sum())
     if window.length < window.minutes:
         quality = Quality.WARMING_UP
-    elif doubtful > _IMMATERIAL / book.netting or (status == Status.UNPRICED).any():
+    elif doubtful > _IMMATERIAL / portfolio.netting or (status == Status.UNPRICED).any():
         quality = Quality.PARTIAL
     else:
         quality = Quality.OK
     shares = np.full(len(rows), np.nan)
-    shares[kept] = book.shares
-    return Measure(quality, coverage, unmeasured, book.risk, shares, sizes, status)
+    shares[kept] = portfolio.shares
+    return Measure(quality, coverage, unmeasured, portfolio.risk, shares, sizes, status)
 
 
 def is_usable(window: Window, rows: Ints, exposures: Floats) -> bool:
-    """Whether enough of the book has data in this window."""
+    """Whether enough of the portfolio has data in this window."""
     left_out = _status(window, rows, exposures) >= Status.INSUFFICIENT
     return bool(_sizes(exposures)[left_out].sum() <= MAX_UNMEASURED)
 

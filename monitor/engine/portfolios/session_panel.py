@@ -13,7 +13,7 @@ from monitor.risk.path import fill_returns
 
 
 @dataclass(frozen=True)
-class Sheet:
+class SessionPanel:
     """`values` has shape (symbols, 2, N + 1): a `SessionBars.values` for each row."""
 
     session: Session
@@ -67,7 +67,7 @@ def blank(symbols: int, session: Session) -> Floats:
 
 
 def overlaid(older: Floats, newer: Floats) -> Floats:
-    """Two versions of a sheet's values as one. Where both have a minute, `newer` wins."""
+    """Two versions of a panel's values as one. Where both have a minute, `newer` wins."""
     merged = np.where(np.isnan(newer), older, newer)
     # The open belongs to the earliest bar, whichever version holds that.
     rows = np.arange(len(merged))

@@ -1,4 +1,4 @@
-"""The market minute at which books are valued, told from the bars that have arrived."""
+"""The market minute at which portfolios are valued, told from the bars that have arrived."""
 
 from collections import deque
 
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from monitor.risk.arrays import Ints
 
 
-class Clock:
+class Watermark:
     """A minute is due once every held symbol has reached it, or `wait` seconds after the first.
 
     `minute` is a bar's start, in minutes since the epoch, and never goes back; 0 before any.

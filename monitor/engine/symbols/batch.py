@@ -6,14 +6,14 @@ from datetime import date
 
 from monitor.engine.results import DailyResult, ForecastResult
 from monitor.engine.session_bars import SessionBars
-from monitor.engine.state import Change, Records, SymbolState
-from monitor.engine.symbols.engine import Engine
+from monitor.engine.state import ChangeSet, Records, SymbolState
+from monitor.engine.symbols.engine import SymbolEngine
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendars
 from monitor.risk.method import Method
 
 
-class _EmptyArchive:
+class _EmptyStore:
     def states(self, symbols: Collection[str]) -> dict[str, SymbolState]:
         return {}
 
@@ -28,7 +28,7 @@ def estimate_daily(
     chunks: Iterable[Bars], method: Method, calendars: Calendars
 ) -> list[DailyResult]:
     """The result of every session that has a bar, by symbol and then session."""
-    changes = _run(chunks, Engine(method, calendars, _EmptyArchive(), forecasts=False))
+    changes = _run(chunks, SymbolEngine(method, calendars, _EmptyStore(), forecasts=False))
     return [daily for change in changes for daily in change.daily]
 
 
@@ -36,11 +36,11 @@ def estimate_forecasts(
     chunks: Iterable[Bars], method: Method, calendars: Calendars
 ) -> list[ForecastResult]:
     """The forecasts that the monitor would issue on these bars, by symbol and then session."""
-    changes = _run(chunks, Engine(method, calendars, _EmptyArchive()))
+    changes = _run(chunks, SymbolEngine(method, calendars, _EmptyStore()))
     return [forecast for change in changes for forecast in change.forecasts]
 
 
-def _run(chunks: Iterable[Bars], engine: Engine) -> list[Change]:
+def _run(chunks: Iterable[Bars], engine: SymbolEngine) -> list[ChangeSet]:
     for bars in chunks:
         engine.ingest(bars, now=math.inf)
     engine.close_silent(now=math.inf, grace=0)

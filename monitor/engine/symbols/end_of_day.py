@@ -24,16 +24,16 @@ from monitor.engine.history import (
 )
 from monitor.engine.results import DailyResult, ForecastResult, LiveResult
 from monitor.engine.session_bars import SessionBars
-from monitor.engine.state import Change, Records
+from monitor.engine.state import ChangeSet, Records
 from monitor.market.calendars import Calendar, Session
 from monitor.risk.drift import next_drift
 from monitor.risk.estimator import Estimator
-from monitor.risk.forecasts import Past, forecast
+from monitor.risk.forecasts import RiskHistory, forecast
 from monitor.risk.method import Quality
 
 
 @dataclass(frozen=True, slots=True)
-class Settlement:
+class EndOfDayUpdate:
     """Brings one symbol's `records` up to date in place, and notes what is new in `change`.
 
     `change.state` is the symbol as last written. With `afresh`, stored results are replaced
@@ -43,7 +43,7 @@ class Settlement:
     estimator: Estimator
     calendar: Calendar
     records: Records
-    change: Change
+    change: ChangeSet
     afresh: bool = False
 
     @property
@@ -127,7 +127,7 @@ class Settlement:
                 LiveResult(symbol, day, last_bar, minutes, minutes, drift, daily.day_return, exact)
             )
 
-    def _issue(self, day: date, minutes: int, forecaster: str, past: Past) -> None:
+    def _issue(self, day: date, minutes: int, forecaster: str, past: RiskHistory) -> None:
         method, state, key = self.estimator.method, self.change.state, (day, forecaster)
         stored = self.records.forecasts.get(key)
         if len(past) and forecaster in method.forecasters:

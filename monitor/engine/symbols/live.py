@@ -6,57 +6,61 @@ from itertools import compress
 import numpy as np
 
 from monitor.engine.results import LiveResult
-from monitor.engine.state import Archive
-from monitor.engine.symbols.tracker import Track, Venue
+from monitor.engine.state import StateStore
+from monitor.engine.symbols.tracker import CalendarGroup, SymbolTracker
 from monitor.risk.arrays import Ints
 from monitor.risk.estimator import Estimator
 
 
 def update(
-    venue: Venue, tracks: Sequence[Track], estimator: Estimator, archive: Archive
+    group: CalendarGroup, trackers: Sequence[SymbolTracker], estimator: Estimator, store: StateStore
 ) -> list[LiveResult]:
-    """Re-estimate these tracks as one batch."""
-    state = venue.buffers.state
-    rows = np.array([track.row for track in tracks], dtype=np.int64)
-    reaching_back = compress(tracks, state["filled"][rows] < state["minutes"][rows])
-    _load_tails(venue, [track for track in reaching_back if not track.has_tail], archive)
-    results = _results(venue, tracks, rows, state["through"][rows], estimator)
+    """Re-estimate these trackers as one batch."""
+    state = group.buffers.state
+    rows = np.array([tracker.row for tracker in trackers], dtype=np.int64)
+    reaching_back = compress(trackers, state["filled"][rows] < state["minutes"][rows])
+    _load_tails(group, [tracker for tracker in reaching_back if not tracker.has_tail], store)
+    results = _results(group, trackers, rows, state["through"][rows], estimator)
     state["stale"][rows] = False
-    for track, result in zip(tracks, results, strict=True):
-        track.live = result
+    for tracker, result in zip(trackers, results, strict=True):
+        tracker.live = result
     return results
 
 
 def day_so_far(
-    venue: Venue, track: Track, estimator: Estimator, archive: Archive
+    group: CalendarGroup, tracker: SymbolTracker, estimator: Estimator, store: StateStore
 ) -> list[LiveResult]:
-    """The track's live result after each minute from its session's first bar to its latest."""
-    if not track.has_tail:
-        _load_tails(venue, [track], archive)
-    seen = np.flatnonzero(~np.isnan(track.snapshot().volumes))
+    """The tracker's live result after each minute from its session's first bar to its latest."""
+    if not tracker.has_tail:
+        _load_tails(group, [tracker], store)
+    seen = np.flatnonzero(~np.isnan(tracker.snapshot().volumes))
     through = np.arange(seen[0], seen[-1] + 1) + 1
-    rows = np.full(len(through), track.row)
-    return _results(venue, [track] * len(through), rows, through, estimator)
+    rows = np.full(len(through), tracker.row)
+    return _results(group, [tracker] * len(through), rows, through, estimator)
 
 
-def _load_tails(venue: Venue, tracks: Sequence[Track], archive: Archive) -> None:
-    state = venue.buffers.state
+def _load_tails(group: CalendarGroup, trackers: Sequence[SymbolTracker], store: StateStore) -> None:
+    state = group.buffers.state
     wanted = {
-        track: track.standing.tail_days(venue.calendar, state["session"][track.row])
-        for track in tracks
+        tracker: tracker.summary.tail_days(group.calendar, state["session"][tracker.row])
+        for tracker in trackers
     }
-    stored = archive.bars([(track.symbol, day) for track, days in wanted.items() for day in days])
-    for track, days in wanted.items():
-        venue.buffers.set_tail(track.row, [stored[track.symbol, day] for day in days])
-        track.has_tail = True
+    stored = store.bars([(tracker.symbol, day) for tracker, days in wanted.items() for day in days])
+    for tracker, days in wanted.items():
+        group.buffers.set_tail(tracker.row, [stored[tracker.symbol, day] for day in days])
+        tracker.has_tail = True
 
 
 def _results(
-    venue: Venue, tracks: Sequence[Track], rows: Ints, through: Ints, estimator: Estimator
+    group: CalendarGroup,
+    trackers: Sequence[SymbolTracker],
+    rows: Ints,
+    through: Ints,
+    estimator: Estimator,
 ) -> list[LiveResult]:
-    buffers = venue.buffers
-    sessions = [venue.calendar.sessions[index] for index in buffers.state["session"][rows].tolist()]
-    drifts = [t.standing.drift_for(s.day) for t, s in zip(tracks, sessions, strict=True)]
+    buffers = group.buffers
+    sessions = [group.calendar.sessions[index] for index in buffers.state["session"][rows].tolist()]
+    drifts = [t.summary.drift_for(s.day) for t, s in zip(trackers, sessions, strict=True)]
     columns = (
         (np.minimum(buffers.state["filled"][rows], through) - 1).tolist(),
         through.tolist(),
@@ -66,6 +70,6 @@ def _results(
         buffers.estimate(estimator, rows, through, np.array(drifts)),
     )
     return [
-        LiveResult(track.state.symbol, session.day, session.minute_of(slot), *figures)
-        for track, session, slot, *figures in zip(tracks, sessions, *columns, strict=True)
+        LiveResult(tracker.state.symbol, session.day, session.minute_of(slot), *figures)
+        for tracker, session, slot, *figures in zip(trackers, sessions, *columns, strict=True)
     ]

@@ -2,22 +2,22 @@
 
 import dataclasses
 
-from monitor.engine.state import Change, Records, SymbolState
-from monitor.engine.symbols.end_of_day import Settlement
+from monitor.engine.state import ChangeSet, Records, SymbolState
+from monitor.engine.symbols.end_of_day import EndOfDayUpdate
 from monitor.market.calendars import Calendar
 from monitor.risk.estimator import Estimator
 
 
 def recompute(
     state: SymbolState, records: Records, estimator: Estimator, calendar: Calendar
-) -> Change:
+) -> ChangeSet:
     """`records` holds all from `state.retained_from` on, and no history. Drift restarts there."""
-    change = Change(state)
+    change = ChangeSet(state)
     closed = {day: bars for day, bars in records.bars.items() if day <= state.last_closed}
     is_open = state.last_session > state.last_closed
     open_session = calendar.sessions[calendar.index_of(state.last_session)] if is_open else None
-    settlement = Settlement(estimator, calendar, records, change, afresh=True)
-    settlement.run(closed, open_session, forecasts=True)
-    drift = float(settlement.history["next_drift"][-1]) if closed else 0.0
+    update = EndOfDayUpdate(estimator, calendar, records, change, afresh=True)
+    update.run(closed, open_session, forecasts=True)
+    drift = float(update.history["next_drift"][-1]) if closed else 0.0
     change.state = dataclasses.replace(state, version=state.version + 1, drift=drift)
     return change

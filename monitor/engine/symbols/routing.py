@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.engine.session_bars import DUPLICATE, SessionBars
-from monitor.engine.state import Archive
-from monitor.engine.symbols.tracker import Track, Venue
+from monitor.engine.state import StateStore
+from monitor.engine.symbols.tracker import CalendarGroup, SymbolTracker
 from monitor.market.bars import Bars, Rejection
 from monitor.market.calendars import Session
 from monitor.risk.arrays import Floats, Ints
 
 
 @dataclass
-class Intake:
+class IngestResult:
     """What became of a batch. `moved` names symbols last seen on another partition."""
 
     outcomes: Counter[str] = field(default_factory=Counter)
@@ -65,68 +65,72 @@ class Placed:
         return ordered, [slice(start, end) for start, end in pairwise(edges)]
 
 
-def route(venue: Venue, placed: Placed, archive: Archive, intake: Intake) -> list[Track]:
-    """Apply the bars. Gives the tracks that now need settling."""
-    state = venue.buffers.state
-    unsettled = _advance(venue, placed)
+def route(
+    group: CalendarGroup, placed: Placed, store: StateStore, ingested: IngestResult
+) -> list[SymbolTracker]:
+    """Apply the bars. Gives the trackers that now need settling."""
+    state = group.buffers.state
+    unsettled = _advance(group, placed)
 
     taking_bars = np.where(state["minutes"] > 0, state["session"], -1)
     is_current = placed.session == taking_bars[placed.row]
     current = placed[is_current]
-    intake.count(venue.buffers.add(current.row, *current.values()))
+    ingested.count(group.buffers.add(current.row, *current.values()))
     touched = np.flatnonzero(np.bincount(current.row))
     rows = state[touched]
     complete = rows["filled"] == rows["minutes"]
     state["closed"][touched[complete]] = True
     due = touched[rows["unsaved"] & (rows["closed"] | complete)]
-    unsettled += [venue.tracks[row] for row in due.tolist()]
+    unsettled += [group.trackers[row] for row in due.tolist()]
 
-    return unsettled + _amend_earlier(venue, placed[~is_current], archive, intake)
+    return unsettled + _amend_earlier(group, placed[~is_current], store, ingested)
 
 
-def _advance(venue: Venue, placed: Placed) -> list[Track]:
+def _advance(group: CalendarGroup, placed: Placed) -> list[SymbolTracker]:
     """Move buffers on to their newest session, which closes the one that they held."""
-    newest = np.full(len(venue.buffers.state), -1)
+    newest = np.full(len(group.buffers.state), -1)
     np.maximum.at(newest, placed.row, placed.session)
     unsettled = []
-    for row in np.flatnonzero(newest > venue.buffers.state["session"]).tolist():
-        track, index = venue.tracks[row], int(newest[row])
-        track.hand_over()
+    for row in np.flatnonzero(newest > group.buffers.state["session"]).tolist():
+        tracker, index = group.trackers[row], int(newest[row])
+        tracker.hand_over()
         # After a gap, the new session still needs a forecast of its own.
-        skips = track.state.version and index > venue.buffers.state["session"][row] + 1
-        if track.changed or skips or (track.state.version and not track.session):
-            unsettled.append(track)
-        track.start(index)
+        skips = tracker.state.version and index > group.buffers.state["session"][row] + 1
+        if tracker.changed or skips or (tracker.state.version and not tracker.session):
+            unsettled.append(tracker)
+        tracker.start(index)
     return unsettled
 
 
-def _amend_earlier(venue: Venue, earlier: Placed, archive: Archive, intake: Intake) -> list[Track]:
+def _amend_earlier(
+    group: CalendarGroup, earlier: Placed, store: StateStore, ingested: IngestResult
+) -> list[SymbolTracker]:
     earlier, spans = earlier.by_session()
-    groups: list[tuple[Track, Session, slice]] = []
+    groups: list[tuple[SymbolTracker, Session, slice]] = []
     for span in spans:
-        track = venue.tracks[earlier.row[span.start]]
-        session = venue.calendar.sessions[earlier.session[span.start]]
-        if session.day < track.state.retained_from:
-            intake.refuse(earlier.position[span], Rejection.BEYOND_RETENTION)
+        tracker = group.trackers[earlier.row[span.start]]
+        session = group.calendar.sessions[earlier.session[span.start]]
+        if session.day < tracker.state.retained_from:
+            ingested.refuse(earlier.position[span], Rejection.BEYOND_RETENTION)
         else:
-            groups.append((track, session, span))
-    stored = archive.bars(
+            groups.append((tracker, session, span))
+    stored = store.bars(
         [
-            (track.symbol, session.day)
-            for track, session, _ in groups
-            if session.day <= track.state.last_session and session.day not in track.changed
+            (tracker.symbol, session.day)
+            for tracker, session, _ in groups
+            if session.day <= tracker.state.last_session and session.day not in tracker.changed
         ]
     )
     unsettled, (slots, opens, closes, volumes) = [], earlier.values()
     totals = np.zeros(3, dtype=np.int64)
-    for track, session, span in groups:
-        known = track.changed.get(session.day) or stored.get((track.symbol, session.day))
+    for tracker, session, span in groups:
+        known = tracker.changed.get(session.day) or stored.get((tracker.symbol, session.day))
         minutes = session.minutes
         bars = known.resized(minutes) if known else SessionBars.empty(session.day, minutes)
         counts = bars.merge(slots[span], opens[span], closes[span], volumes[span])
         totals += counts
         if counts[DUPLICATE] < span.stop - span.start:
-            track.changed[session.day] = bars
-            unsettled.append(track)
-    intake.count(totals)
+            tracker.changed[session.day] = bars
+            unsettled.append(tracker)
+    ingested.count(totals)
     return unsettled

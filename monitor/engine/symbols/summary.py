@@ -27,7 +27,7 @@ class Score(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Standing:
+class SymbolSummary:
     """`drift` is the next session's. `scores` runs over forecasters, then levels.
 
     `forecasts` are the newest, and `in_force` those that stood at the open of the newest
@@ -43,7 +43,7 @@ class Standing:
     usable: list[tuple[date, int]] = field(default_factory=list)
 
     @classmethod
-    def of(cls, records: Records, newest_session: date) -> "Standing":
+    def of(cls, records: Records, newest_session: date) -> "SymbolSummary":
         history = records.history
         if history is None:
             return cls()

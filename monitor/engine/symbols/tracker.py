@@ -7,28 +7,28 @@ from monitor.engine.results import LiveResult
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import SymbolState
 from monitor.engine.symbols.buffers import Buffers
-from monitor.engine.symbols.summary import Standing
+from monitor.engine.symbols.summary import SymbolSummary
 from monitor.market.calendars import Calendar, Session
 
 
-class Venue:
-    """A calendar, its buffers, and the track that each row of them belongs to."""
+class CalendarGroup:
+    """A calendar, its buffers, and the tracker that each row of them belongs to."""
 
     def __init__(self, calendar: Calendar) -> None:
         self.calendar = calendar
         self.buffers = Buffers(calendar.longest_session)
-        self.tracks: dict[int, Track] = {}
+        self.trackers: dict[int, SymbolTracker] = {}
 
-    def flagged(self, flag: str) -> list["Track"]:
-        """The tracks whose buffer has this flag set."""
-        return [self.tracks[row] for row in self.buffers.state[flag].nonzero()[0].tolist()]
+    def flagged(self, flag: str) -> list["SymbolTracker"]:
+        """The trackers whose buffer has this flag set."""
+        return [self.trackers[row] for row in self.buffers.state[flag].nonzero()[0].tolist()]
 
 
 @dataclass(slots=True, eq=False)
-class Track:
+class SymbolTracker:
     """A symbol's newest session is in its buffer row; `changed` holds earlier ones to settle.
 
-    `standing` and `live` are replaced, never altered, so another thread may read them.
+    `summary` and `live` are replaced, never altered, so another thread may read them.
     """
 
     state: SymbolState
@@ -38,7 +38,7 @@ class Track:
     session: Session | None = None
     changed: dict[date, SessionBars] = field(default_factory=dict)
     has_tail: bool = False
-    standing: Standing = field(default_factory=Standing)
+    summary: SymbolSummary = field(default_factory=SymbolSummary)
     live: LiveResult | None = None
 
     @property
@@ -89,6 +89,6 @@ class Track:
         return self.buffers.snapshot(self.row, self.session.day)
 
     def hand_over(self) -> None:
-        """Queue the buffer's session for settlement, unless its result is already up to date."""
+        """Queue the buffer's session for update, unless its result is already up to date."""
         if self.session and (self.is_unsaved or self.session.day > self.state.last_closed):
             self.changed[self.session.day] = self.snapshot()

@@ -17,49 +17,51 @@ from monitor.files.formats.columnar import frame_table
 from monitor.files.formats.containers import Report
 from monitor.files.formats.table import Table
 from monitor.files.formats.tables import read_tables
-from monitor.files.options import Hints
+from monitor.files.options import ReadOptions
 from monitor.files.parsing.symbols import SymbolCodes, lookalikes
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendars
 
 
 def read_bars(
-    paths: Iterable[Path], calendars: Calendars, hints: Hints, report: Report
+    paths: Iterable[Path], calendars: Calendars, options: ReadOptions, report: Report
 ) -> BarSource:
     """Read and merge files and folders of minute bars, or refuse before giving any bar.
 
     `report` gets a line or two for each file: how it was read, and what was dropped. Of several
     versions of a bar the last is kept. Bars outside trading hours are counted and passed on.
     """
-    with _read(_tables(paths, hints, report), calendars, hints, report) as (merger, symbols):
+    with _read(_tables(paths, options, report), calendars, options, report) as (merger, symbols):
         return BarSource(symbols, _merged(merger, symbols, report))
 
 
 def read_unordered(
-    paths: Iterable[Path], calendars: Calendars, hints: Hints, report: Report
+    paths: Iterable[Path], calendars: Calendars, options: ReadOptions, report: Report
 ) -> Iterator[Bars]:
     """As `read_bars`, for a reader that needs no order: files are merged only if they overlap."""
-    with _read(_tables(paths, hints, report), calendars, hints, report) as (merger, symbols):
+    with _read(_tables(paths, options, report), calendars, options, report) as (merger, symbols):
         yield from merger.unmerged() or _merged(merger, symbols, report)
 
 
 def bars_from_frame(
-    frame: pd.DataFrame, calendars: Calendars, hints: Hints, report: Report
+    frame: pd.DataFrame, calendars: Calendars, options: ReadOptions, report: Report
 ) -> Bars:
     """The bars of a DataFrame, with its times in a column or the index, by the rules for files."""
     tables = (frame_table(each, VOCABULARY) for each in [frame])
-    with _read(tables, calendars, hints, report) as (merger, symbols):
+    with _read(tables, calendars, options, report) as (merger, symbols):
         return concatenate(list(_merged(merger, symbols, report)))
 
 
-def _tables(paths: Iterable[Path], hints: Hints, report: Report) -> Generator[Table, None, None]:
+def _tables(
+    paths: Iterable[Path], options: ReadOptions, report: Report
+) -> Generator[Table, None, None]:
     for path in paths:
-        yield from read_tables(Path(path), VOCABULARY, hints.encoding, report)
+        yield from read_tables(Path(path), VOCABULARY, options.encoding, report)
 
 
 @contextmanager
 def _read(
-    tables: Generator[Table, None, None], calendars: Calendars, hints: Hints, report: Report
+    tables: Generator[Table, None, None], calendars: Calendars, options: ReadOptions, report: Report
 ) -> Iterator[tuple[Merger, list[str]]]:
     """Read every table, and give the merger that holds their bars, and their sorted symbols."""
     codes = SymbolCodes()
@@ -67,7 +69,7 @@ def _read(
     try:
         with closing(tables), closing(Merger(codes.symbols)) as merger:
             for table in tables:
-                reading = Reading(table, calendars, hints, codes)
+                reading = Reading(table, calendars, options, codes)
                 for bars in reading:
                     merger.add(bars)
                 found |= reading.symbols

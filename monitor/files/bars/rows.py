@@ -11,7 +11,7 @@ from monitor.errors import RiskmonError
 from monitor.files.bars.drops import Drops
 from monitor.files.bars.layout import FIELDS, find_layout
 from monitor.files.formats.table import Batch, Table, distinct, is_text, map_distinct, plain_name
-from monitor.files.options import Hints
+from monitor.files.options import ReadOptions
 from monitor.files.parsing.numbers import NumberReader
 from monitor.files.parsing.symbols import SymbolCodes, symbol_from_names
 from monitor.files.parsing.times import MINUTE_MS, TimeReader, Times, wall_to_utc
@@ -25,15 +25,17 @@ _LAST_SECOND_MS = 1000  # a bar's end may be given as 09:30:59
 class RowReader:
     """Reads one table. Afterwards, `marked` says whether its times were UTC or a wall clock's."""
 
-    def __init__(self, table: Table, hints: Hints, codes: SymbolCodes, drops: Drops) -> None:
+    def __init__(
+        self, table: Table, options: ReadOptions, codes: SymbolCodes, drops: Drops
+    ) -> None:
         self.layout = find_layout(table)
         self.marked: bool | None = None
         self._table = table
-        self._hints = hints
+        self._options = options
         self._codes = codes
         self._drops = drops
-        self._times = TimeReader(table, self.layout.time, hints.date_order)
-        self._numbers = NumberReader(table, self.layout.numeric, hints.decimal)
+        self._times = TimeReader(table, self.layout.time, options.date_order)
+        self._numbers = NumberReader(table, self.layout.numeric, options.decimal)
         self.symbol_origin, self._symbol = self._find_symbol()
 
     def __iter__(self) -> Iterator[Bars]:
@@ -61,8 +63,8 @@ class RowReader:
             return "from a column", ""
         if self._table.tickers:
             return "from the header", ""
-        if self._hints.symbol:
-            return "as given", self._hints.symbol
+        if self._options.symbol:
+            return "as given", self._options.symbol
         if symbol := symbol_from_names(self._table):
             return "from the name", symbol
         raise RiskmonError(
@@ -113,8 +115,8 @@ class RowReader:
             self.marked = max(kinds)
         if kinds <= {self.marked}:
             return milliseconds
-        if self.marked and self._hints.timezone:
-            return np.where(marked, milliseconds, wall_to_utc(milliseconds, self._hints.timezone))
+        if self.marked and self._options.timezone:
+            return np.where(marked, milliseconds, wall_to_utc(milliseconds, self._options.timezone))
         cure = "pass --timezone for the latter" if self.marked else "split it in two"
         raise RiskmonError(f"{self._table.name} has times with a zone and times without; {cure}")
 

@@ -17,7 +17,7 @@ from monitor.files.bars.rows import RowReader
 from monitor.files.bars.spool import Spool
 from monitor.files.bars.timezone_inference import Days, find_zone
 from monitor.files.formats.table import Table
-from monitor.files.options import Hints, Stamp
+from monitor.files.options import ReadOptions, Stamp
 from monitor.files.parsing.symbols import SymbolCodes
 from monitor.files.parsing.times import MINUTE_MS, wall_to_utc
 from monitor.market.bars import Bars, Rejection, minute_to_datetime
@@ -28,15 +28,15 @@ class Reading:
     """Iterate for the table's usable bars, stamped at their start in UTC; then ask `account`."""
 
     def __init__(
-        self, table: Table, calendars: Calendars, hints: Hints, codes: SymbolCodes
+        self, table: Table, calendars: Calendars, options: ReadOptions, codes: SymbolCodes
     ) -> None:
         self.symbols: set[str] = set()
         self._table = table
         self._calendars = calendars
-        self._hints = hints
+        self._options = options
         self._codes = codes
         self._drops = Drops()
-        self._rows = RowReader(table, hints, codes, self._drops)
+        self._rows = RowReader(table, options, codes, self._drops)
         self._clocks: list[str] = []
         self._warnings: list[str] = []
         self._span: list[int] = []
@@ -94,9 +94,9 @@ class Reading:
     def _settle_clock(self, activity: Activity, calendar: Calendar) -> tuple[str, Stamp]:
         days = self._settle_zone(activity, calendar)
         verdict = days.stamp()
-        stamp = self._hints.stamp or ("end" if self._rows.layout.end_stamped else None)
+        stamp = self._options.stamp or ("end" if self._rows.layout.end_stamped else None)
         if stamp:
-            ground = "as given" if self._hints.stamp else "by the column's name"
+            ground = "as given" if self._options.stamp else "by the column's name"
             if verdict and verdict[0] != stamp and verdict[1] == "evident":
                 self._warnings.append(f"check --stamp: the bars look {verdict[0]}-stamped")
         elif verdict:
@@ -123,8 +123,8 @@ class Reading:
                     "remove the marks"
                 )
             self._clocks.append("times as marked")
-        elif self._hints.timezone:
-            days = Days(activity, calendar, self._hints.timezone)
+        elif self._options.timezone:
+            days = Days(activity, calendar, self._options.timezone)
             if not endless and (trouble := days.misfit(seasonal=True)):
                 self._warnings.append(f"check --timezone and --calendar: {trouble}")
             self._clocks.append(f"times in {days.zone} (as given)")

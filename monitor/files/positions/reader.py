@@ -1,4 +1,4 @@
-"""The positions file. A bad bar can be dropped, but a book short of a row is another book."""
+"""The positions file. A bad bar can be dropped, but a portfolio short of a row is wrong."""
 
 import math
 import re
@@ -15,11 +15,11 @@ from monitor.errors import RiskmonError
 from monitor.files.formats.containers import Report, check_size
 from monitor.files.formats.table import Table, distinct, is_text, plain_name
 from monitor.files.formats.tables import read_tables
-from monitor.files.options import Hints
+from monitor.files.options import ReadOptions
 from monitor.files.parsing.numbers import NumberReader
 from monitor.files.parsing.symbols import lookalikes
 from monitor.market.bars import MAX_SYMBOL_LENGTH, is_valid_symbol
-from monitor.market.portfolios import Book
+from monitor.market.portfolios import Portfolio
 
 MAX_ROWS = 200_000
 MAX_BOOKS = 1000
@@ -54,14 +54,14 @@ class _Row(NamedTuple):
     date: str
 
 
-def read_positions(path: Path, hints: Hints, report: Report) -> list[Book]:
-    """The file's books by name, or a refusal of the whole file. Rows of one position are added."""
+def read_positions(path: Path, options: ReadOptions, report: Report) -> list[Portfolio]:
+    """The portfolios by name, or a refusal of the whole file. Rows of one position are added."""
     lots: dict[str, dict[str, list[_Row]]] = defaultdict(lambda: defaultdict(list))
     try:
         if path.is_dir():
             raise RiskmonError(f"{path} is a folder; --positions takes one file")
         check_size(path, path.stat().st_size, _MAX_BYTES, "a positions file")
-        with closing(_rows(path, hints, report)) as found:
+        with closing(_rows(path, options, report)) as found:
             for count, row in enumerate(found, 1):
                 lots[row.portfolio][row.symbol].append(row)
                 if count > MAX_ROWS or len(lots) > MAX_BOOKS:
@@ -87,7 +87,7 @@ def read_positions(path: Path, hints: Hints, report: Report) -> list[Book]:
             f"as {first.symbol} in {first.portfolio}"
         )
     _check_spelling(path, lots, report)
-    return [_book(path, name, lots[name]) for name in sorted(lots)]
+    return [_portfolio(path, name, lots[name]) for name in sorted(lots)]
 
 
 def _check_spelling(path: Path, lots: Mapping[str, Iterable[str]], report: Report) -> None:
@@ -103,33 +103,35 @@ def _check_spelling(path: Path, lots: Mapping[str, Iterable[str]], report: Repor
         report(f"{path}: {pair[0]} and {pair[1]} are read as two; spell them alike if one")
 
 
-def _book(path: Path, name: str, lots: Mapping[str, list[_Row]]) -> Book:
+def _portfolio(path: Path, name: str, lots: Mapping[str, list[_Row]]) -> Portfolio:
     currencies = sorted({row.currency for rows in lots.values() for row in rows} - {""})
     if len(currencies) > 1:
         raise RiskmonError(
             f"{path} has {' and '.join(currencies)} in the portfolio {name}; riskmon converts no "
             "currencies, so make a portfolio for each"
         )
-    return Book.of(name, {s: math.fsum(row.quantity for row in rows) for s, rows in lots.items()})
+    return Portfolio.of(
+        name, {s: math.fsum(row.quantity for row in rows) for s, rows in lots.items()}
+    )
 
 
-def _rows(path: Path, hints: Hints, report: Report) -> Generator[_Row, None, None]:
+def _rows(path: Path, options: ReadOptions, report: Report) -> Generator[_Row, None, None]:
     try:
-        for count, table in enumerate(read_tables(path, _VOCABULARY, hints.encoding, report)):
+        for count, table in enumerate(read_tables(path, _VOCABULARY, options.encoding, report)):
             if count:  # the second may be yesterday's copy of the first
                 raise RiskmonError(f"{path} holds several tables of positions; keep one")
-            yield from _table_rows(table, hints, report)
+            yield from _table_rows(table, options, report)
     except RiskmonError as error:
         # Rows of mostly text and no known header all look like titles to the table layer.
         cure = f"no header, or no rows below it; start it with the line {_HEADER}"
         raise RiskmonError(str(error).replace("no rows of data; export it again", cure)) from None
 
 
-def _table_rows(table: Table, hints: Hints, report: Report) -> Iterator[_Row]:
+def _table_rows(table: Table, options: ReadOptions, report: Report) -> Iterator[_Row]:
     columns = _columns(table)
     if "portfolio" not in columns:
         report(f"{table.name} has no column of portfolios, so it is read as one")
-    numbers = NumberReader(table, [columns["quantity"]], hints.decimal)
+    numbers = NumberReader(table, [columns["quantity"]], options.decimal)
     for batch in table.batches(list(columns.values())):
         if ragged := [line for line in batch.ragged if line.strip() != "```"]:
             raise RiskmonError(

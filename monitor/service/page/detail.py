@@ -7,10 +7,10 @@ from datetime import date
 from math import nan
 
 from monitor.engine.results import LiveResult
-from monitor.engine.symbols.tracker import Track
+from monitor.engine.symbols.tracker import SymbolTracker
 from monitor.kafka.codec import format_minute
-from monitor.service.page.rows import Lens, breach_of
-from monitor.service.symbols.service import Monitor
+from monitor.service.page.rows import Selection, breach_of
+from monitor.service.symbols.service import SymbolService
 from monitor.store import Database, StoreUnavailableError, exports
 
 Record = dict[str, object]
@@ -23,54 +23,58 @@ _DAYS_KEPT = 16
 class Details:
     """Gives None for what it cannot get in time, so that the live figures never wait long."""
 
-    def __init__(self, monitor: Monitor) -> None:
+    def __init__(self, monitor: SymbolService) -> None:
         self._monitor = monitor
         # A store that hangs holds this one thread, and none that /metrics needs.
         self._reader = ThreadPoolExecutor(1, thread_name_prefix="riskmon-page")
         self._days: dict[str, tuple[LiveResult | None, list[LiveResult]]] = {}
 
-    async def day(self, track: Track) -> list[LiveResult] | None:
+    async def day(self, tracker: SymbolTracker) -> list[LiveResult] | None:
         """A day is hundreds of fits on the engine's thread, so it is kept until the next bar."""
-        live, kept = track.live, self._days.get(track.symbol)
+        live, kept = tracker.live, self._days.get(tracker.symbol)
         if kept and kept[0] is live:
             return kept[1]
         with suppress(TimeoutError, StoreUnavailableError):
-            if day := await asyncio.wait_for(self._monitor.day_so_far(track.symbol), _WAIT_SECONDS):
+            if day := await asyncio.wait_for(
+                self._monitor.day_so_far(tracker.symbol), _WAIT_SECONDS
+            ):
                 if len(self._days) >= _DAYS_KEPT:
                     self._days.clear()
-                self._days[track.symbol] = live, day
+                self._days[tracker.symbol] = live, day
                 return day
         return None
 
-    async def sessions(self, track: Track, last: date, lens: Lens) -> list[Record] | None:
-        calendar, database = track.calendar, self._monitor.store.database
+    async def sessions(
+        self, tracker: SymbolTracker, last: date, selection: Selection
+    ) -> list[Record] | None:
+        calendar, database = tracker.calendar, self._monitor.store.database
         first = calendar.sessions[max(calendar.index_of(last) - _RECENT_SESSIONS, 0)].day
         reading = asyncio.get_running_loop().run_in_executor(
-            self._reader, _read_sessions, database, track.symbol, (first, last), lens
+            self._reader, _read_sessions, database, tracker.symbol, (first, last), selection
         )
         with suppress(TimeoutError, StoreUnavailableError):
             return await asyncio.wait_for(reading, _WAIT_SECONDS)
         return None
 
 
-def point_of(live: LiveResult, lens: Lens) -> Record:
-    var, es = lens.estimate(live)
+def point_of(live: LiveResult, selection: Selection) -> Record:
+    var, es = selection.estimate(live)
     where = {"elapsed": live.elapsed, "ts": format_minute(live.minute)}
     return {**where, "return": live.day_return, "var": var, "es": es}
 
 
 def _read_sessions(
-    database: Database, symbol: str, period: tuple[date, date], lens: Lens
+    database: Database, symbol: str, period: tuple[date, date], selection: Selection
 ) -> list[Record]:
     # Results first: a session that closes between the two reads then lacks no forecast.
     results = list(exports.results(database, "daily", symbol=symbol, period=period))
     forecasts = {
         row.session: (row.var, row.es)
         for row in exports.outcomes(database, symbol=symbol, period=period)
-        if (row.level, row.forecaster) == (lens.level, lens.model)
+        if (row.level, row.forecaster) == (selection.level, selection.model)
     }
     sessions: list[Record] = []
-    for daily in (row._mapping for row in results if row.level == lens.level):
+    for daily in (row._mapping for row in results if row.level == selection.level):
         var, es = forecasts.get(daily["session"], (nan, nan))
         breach = breach_of(daily["return"], var, es) if daily["quality"] == "ok" else None
         realized = {name: daily[name] for name in ("session", "quality", "return", "var", "es")}

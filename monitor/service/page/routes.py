@@ -12,8 +12,8 @@ from aiohttp import web
 from monitor.kafka.codec import encode
 from monitor.kafka.messages import SCHEMA_VERSION
 from monitor.service.page.detail import Details, point_of
-from monitor.service.page.rows import GROUPS, Column, Group, Lens, ranked, rows_of
-from monitor.service.symbols.service import Monitor
+from monitor.service.page.rows import GROUPS, Column, Group, Selection, ranked, rows_of
+from monitor.service.symbols.service import SymbolService
 
 _FILES = {path.name: path for path in Path(__file__).with_name("static").iterdir()}
 # Named here, as some machines' tables give a type under which no browser runs a script.
@@ -45,7 +45,7 @@ class _SymbolQuery(_Query):
 Query = TypeVar("Query", bound=_Query)
 
 
-def page_routes(monitor: Monitor) -> list[web.RouteDef]:
+def page_routes(monitor: SymbolService) -> list[web.RouteDef]:
     api = _Api(monitor)
     return [
         web.get("/", _file),
@@ -56,47 +56,47 @@ def page_routes(monitor: Monitor) -> list[web.RouteDef]:
 
 
 class _Api:
-    def __init__(self, monitor: Monitor) -> None:
+    def __init__(self, monitor: SymbolService) -> None:
         self._monitor = monitor
         self._details = Details(monitor)
         self._one_table = asyncio.Lock()
 
     async def table(self, request: web.Request) -> web.Response:
-        query, lens = self._parse(request, _TableQuery)
+        query, selection = self._parse(request, _TableQuery)
         async with self._one_table:
-            return _answer(lens, await asyncio.to_thread(self._table, query, lens))
+            return _answer(selection, await asyncio.to_thread(self._table, query, selection))
 
     async def symbol(self, request: web.Request) -> web.Response:
-        query, lens = self._parse(request, _SymbolQuery)
-        track = next((t for t in self._monitor.tracks() if t.symbol == query.symbol), None)
-        if not (track and track.live):
+        query, selection = self._parse(request, _SymbolQuery)
+        tracker = next((t for t in self._monitor.trackers() if t.symbol == query.symbol), None)
+        if not (tracker and tracker.live):
             raise _refusal(web.HTTPNotFound, "this worker has no such symbol; see /api/symbols")
-        [row] = rows_of([track], lens, time.time())
+        [row] = rows_of([tracker], selection, time.time())
         day, sessions = await asyncio.gather(
-            self._details.day(track), self._details.sessions(track, row.session, lens)
+            self._details.day(tracker), self._details.sessions(tracker, row.session, selection)
         )
         # Bars have gone on arriving, and the curve must end where the row does.
         points = [
-            point_of(live, lens)
+            point_of(live, selection)
             for live in day or ()
             if live.session == row.session and live.elapsed <= row.elapsed
         ]
-        return _answer(lens, {"latest": row, "day": points or None, "sessions": sessions})
+        return _answer(selection, {"latest": row, "day": points or None, "sessions": sessions})
 
-    def _table(self, query: _TableQuery, lens: Lens) -> Mapping[str, object]:
-        rows = list(rows_of(self._monitor.tracks(), lens, time.time()))
+    def _table(self, query: _TableQuery, selection: Selection) -> Mapping[str, object]:
+        rows = list(rows_of(self._monitor.trackers(), selection, time.time()))
         wanted = query.search.strip().casefold()
         found = [row for row in filter(GROUPS[query.only], rows) if wanted in row.symbol.casefold()]
         return {
-            "levels": lens.method.levels,
-            "models": lens.method.forecasters,
+            "levels": selection.method.levels,
+            "models": selection.method.forecasters,
             "problems": list(self._monitor.metrics.problems.values()),
             "counts": {group: sum(map(holds, rows)) for group, holds in GROUPS.items()},
             "matches": len(found),
             "symbols": ranked(found, query.sort, query.order == "desc")[: query.limit],
         }
 
-    def _parse(self, request: web.Request, kind: type[Query]) -> tuple[Query, Lens]:
+    def _parse(self, request: web.Request, kind: type[Query]) -> tuple[Query, Selection]:
         try:
             query = msgspec.convert(dict(request.query), kind, strict=False)
         except msgspec.ValidationError as error:
@@ -112,7 +112,7 @@ class _Api:
             if value not in choices:
                 cure = ", ".join(map(str, choices))
                 raise _refusal(web.HTTPBadRequest, f"{name} cannot be {value!r}; choose {cure}")
-        return query, Lens(method, level, model)
+        return query, Selection(method, level, model)
 
 
 async def _file(request: web.Request) -> web.FileResponse:
@@ -123,8 +123,10 @@ async def _file(request: web.Request) -> web.FileResponse:
     return web.FileResponse(path, headers=_HEADERS | {"Content-Type": kind})
 
 
-def _answer(lens: Lens, fields: Mapping[str, object]) -> web.Response:
-    body = encode({"schema": SCHEMA_VERSION, "level": lens.level, "model": lens.model, **fields})
+def _answer(selection: Selection, fields: Mapping[str, object]) -> web.Response:
+    body = encode(
+        {"schema": SCHEMA_VERSION, "level": selection.level, "model": selection.model, **fields}
+    )
     return web.Response(body=body, content_type="application/json", headers=_HEADERS)
 
 

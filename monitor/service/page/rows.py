@@ -11,8 +11,8 @@ from typing import Literal
 import msgspec
 
 from monitor.engine.results import ForecastResult, LiveResult
-from monitor.engine.symbols.summary import Score, Standing
-from monitor.engine.symbols.tracker import Track
+from monitor.engine.symbols.summary import Score, SymbolSummary
+from monitor.engine.symbols.tracker import SymbolTracker
 from monitor.kafka.codec import format_minute
 from monitor.risk.method import Method, Quality
 from monitor.risk.traffic_light import Light, traffic_light
@@ -24,7 +24,7 @@ Column = Literal["symbol", "ts", "return", "var", "es", "forecast_var", "forecas
 
 
 @dataclass(frozen=True)
-class Lens:
+class Selection:
     """Picks one level and one forecaster out of all that the method gives."""
 
     method: Method
@@ -47,12 +47,12 @@ class Lens:
                 return forecast.var[position], forecast.es[position]
         return nan, nan
 
-    def score(self, standing: Standing) -> Score:
-        if not standing.scores:
+    def score(self, summary: SymbolSummary) -> Score:
+        if not summary.scores:
             return Score(0, 0, 0, 0)
         levels = self.method.levels
         first = self.method.forecasters.index(self.model) * len(levels)
-        return standing.scores[first + levels.index(self.level)]
+        return summary.scores[first + levels.index(self.level)]
 
 
 class Row(msgspec.Struct, gc=False, kw_only=True, rename={"day_return": "return"}):
@@ -88,12 +88,12 @@ GROUPS: dict[Group, Callable[[Row], bool]] = {
 }
 
 
-def rows_of(tracks: Iterable[Track], lens: Lens, now: float) -> Iterator[Row]:
-    """A row for each track that has had a bar. Safe on any thread."""
+def rows_of(trackers: Iterable[SymbolTracker], selection: Selection, now: float) -> Iterator[Row]:
+    """A row for each tracker that has had a bar. Safe on any thread."""
     clock = cache(lambda calendar: MarketClock.of(calendar, now))
-    for track in tracks:
-        if live := track.live:
-            yield _row(track, live, lens, clock(track.calendar))
+    for tracker in trackers:
+        if live := tracker.live:
+            yield _row(tracker, live, selection, clock(tracker.calendar))
 
 
 def ranked(rows: Sequence[Row], column: Column, descending: bool) -> list[Row]:
@@ -112,20 +112,20 @@ def breach_of(day_return: float, var: float, es: float) -> Breach | None:
     return "es" if day_return <= es else "var" if day_return <= var else "none"
 
 
-def _row(track: Track, live: LiveResult, lens: Lens, clock: MarketClock) -> Row:
-    standing, estimate = track.standing, live.estimate
-    is_settled = standing.daily is not None and standing.daily.session == live.session
-    var, es = lens.estimate(live)
-    forecast_var, forecast_es = lens.forecast(standing.in_force, live.session)
-    _, _, sessions, breaches = lens.score(standing)
+def _row(tracker: SymbolTracker, live: LiveResult, selection: Selection, clock: MarketClock) -> Row:
+    summary, estimate = tracker.summary, live.estimate
+    is_settled = summary.daily is not None and summary.daily.session == live.session
+    var, es = selection.estimate(live)
+    forecast_var, forecast_es = selection.forecast(summary.in_force, live.session)
+    _, _, sessions, breaches = selection.score(summary)
     return Row(
         symbol=live.symbol,
         session=live.session,
         ts=format_minute(live.minute),
-        timezone=track.calendar.timezone,
+        timezone=tracker.calendar.timezone,
         elapsed=live.elapsed,
         minutes=live.minutes,
-        state=clock.state(live, track.heard_at, is_settled),
+        state=clock.state(live, tracker.heard_at, is_settled),
         quality=(estimate.quality if estimate else Quality.WARMING_UP).label,
         coverage=estimate.coverage if estimate else nan,
         day_return=live.day_return,
@@ -136,7 +136,7 @@ def _row(track: Track, live: LiveResult, lens: Lens, clock: MarketClock) -> Row:
         forecast_es=forecast_es,
         es_ratio=es / forecast_es if forecast_es < 0 else nan,
         breach=breach_of(live.day_return, forecast_var, forecast_es),
-        traffic_light=traffic_light(breaches, sessions, lens.level) if sessions else None,
+        traffic_light=traffic_light(breaches, sessions, selection.level) if sessions else None,
         recent_breaches=breaches,
         recent_sessions=sessions,
     )

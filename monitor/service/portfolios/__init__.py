@@ -1,1 +1,1 @@
-"""The portfolio service: the held symbols' bars in, the books' risk out."""
+"""The portfolio service: the held symbols' bars in, the portfolios' risk out."""

@@ -6,7 +6,7 @@ from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
 
 
 class WholeTopicAssignor(RoundRobinPartitionAssignor):  # type: ignore[misc]
-    """A book spans partitions, so one member gets them all and the others stand by.
+    """A portfolio spans partitions, so one member gets them all and the others stand by.
 
     Its own name also makes Kafka refuse it a place in a group of monitors.
     """

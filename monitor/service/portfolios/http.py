@@ -1,4 +1,4 @@
-"""The portfolio service's HTTP port: metrics, health, and the books as JSON."""
+"""The portfolio service's HTTP port: metrics, health, and the portfolios as JSON."""
 
 import asyncio
 import time
@@ -24,14 +24,17 @@ def application(service: PortfolioService) -> web.Application:
 
     app = web.Application()
     app.add_routes([web.get("/metrics", metrics), *health_routes(service.metrics)])
-    app.add_routes([books_route(service)])
+    app.add_routes([portfolios_route(service)])
     return app
 
 
-def books_route(service: PortfolioService) -> web.RouteDef:
+def portfolios_route(service: PortfolioService) -> web.RouteDef:
     def listing() -> bytes:
-        levels, entries = service.settings.method.levels, list(service.board.entries(time.time()))
-        books = [
+        levels, entries = (
+            service.settings.method.levels,
+            list(service.snapshots.entries(time.time())),
+        )
+        portfolios = [
             messages.live(entry.posted.valuation, levels, entry.limits, _LISTED)
             for entry in entries
             if entry.posted
@@ -41,11 +44,11 @@ def books_route(service: PortfolioService) -> web.RouteDef:
                 "schema": SCHEMA_VERSION,
                 "problems": list(service.metrics.problems.values()),
                 "outdated": [entry.name for entry in entries if not entry.current],
-                "portfolios": books,
+                "portfolios": portfolios,
             }
         )
 
-    async def books(_: web.Request) -> web.Response:
+    async def portfolios(_: web.Request) -> web.Response:
         return web.Response(body=await asyncio.to_thread(listing), content_type="application/json")
 
-    return web.get("/api/portfolios", books)
+    return web.get("/api/portfolios", portfolios)

@@ -6,7 +6,7 @@ from datetime import date
 import msgspec
 
 from monitor.engine.portfolios.limits import Usage
-from monitor.engine.portfolios.revaluation import BookForecast
+from monitor.engine.portfolios.revaluation import PortfolioForecast
 from monitor.engine.portfolios.valuation import Valuation
 from monitor.engine.portfolios.window import Status
 from monitor.kafka.codec import encode, format_minute
@@ -18,7 +18,7 @@ _LABELS = [status.label for status in Status]
 
 
 class Position(msgspec.Struct, gc=False):
-    """`var` and `es` are its contributions, in the order of the book's `levels`."""
+    """`var` and `es` are its contributions, in the order of the portfolio's `levels`."""
 
     symbol: str
     quantity: float
@@ -79,8 +79,8 @@ def close(valuation: Valuation, levels: Sequence[float], revision: int, settings
     return Close(*figures, revision, settings)  # type: ignore[call-arg]
 
 
-def forecast(result: BookForecast, levels: Sequence[float]) -> Forecast:
-    names = result.book.name, result.session.day, result.forecaster, result.model
+def forecast(result: PortfolioForecast, levels: Sequence[float]) -> Forecast:
+    names = result.portfolio.name, result.session.day, result.forecaster, result.model
     risk = list(map(Level, levels, *result.risk.tolist()))
     return Forecast(SCHEMA_VERSION, *names, result.sessions, result.quality.label, risk)
 
@@ -90,13 +90,13 @@ def keyed(message: Figures | Forecast) -> tuple[bytes, bytes]:
 
 
 def _figures(valuation: Valuation, levels: Sequence[float], listed: int) -> Figures:
-    book, session, found = valuation.book, valuation.session, valuation.measure
+    portfolio, session, found = valuation.portfolio, valuation.session, valuation.measure
     order = list(dict.fromkeys([*valuation.flagged(), *valuation.contributors()]))[:listed]
     columns = valuation.exposures, found.sizes, valuation.pnls, found.status
     positions = [
         Position(
-            book.symbols[index],
-            book.quantities[index],
+            portfolio.symbols[index],
+            portfolio.quantities[index],
             exposure,
             None if status == Status.UNPRICED else share,
             pnl,
@@ -112,7 +112,7 @@ def _figures(valuation: Valuation, levels: Sequence[float], listed: int) -> Figu
     ]
     return Figures(
         schema=SCHEMA_VERSION,
-        portfolio=book.name,
+        portfolio=portfolio.name,
         session=session.day if session else None,
         ts=format_minute(session.minute_of(valuation.elapsed - 1)) if session else None,
         elapsed=valuation.elapsed,
@@ -123,6 +123,6 @@ def _figures(valuation: Valuation, levels: Sequence[float], listed: int) -> Figu
         net=valuation.net,
         pnl=valuation.pnl,
         levels=list(map(Level, levels, *found.risk.tolist())),
-        held=len(book.symbols),
+        held=len(portfolio.symbols),
         positions=positions,
     )

@@ -1,4 +1,4 @@
-"""The service's own metrics, and each book's, which are read from the board at scrape time."""
+"""The service's own metrics, and each portfolio's, read from the snapshots at scrape time."""
 
 import math
 import time
@@ -15,7 +15,7 @@ from monitor.engine.portfolios.window import Status
 from monitor.risk.method import Quality
 from monitor.service.metrics import Health
 from monitor.service.portfolios.settings import PortfolioSettings
-from monitor.service.portfolios.snapshots import Board, Entry
+from monitor.service.portfolios.snapshots import Entry, PortfolioSnapshots
 
 PREFIX = "riskmon_portfolio"
 FAMILIES = {
@@ -25,11 +25,11 @@ FAMILIES = {
     "net_exposure": "Longs less shorts.",
     "pnl": "The gain of today's quantities since the open.",
     "coverage": "The share of the window's minutes with a bar, weighted by exposure.",
-    "unmeasured_ratio": "The share of the book that the figures leave out.",
+    "unmeasured_ratio": "The share of the portfolio that the figures leave out.",
     "quality": "1, with the figures' quality as a label.",
     "current": "0 if the figures may be outdated: by an outage, a silent feed or new positions.",
     "positions": "The number of positions, by the status of their data.",
-    "flagged_ratio": "The share of the book in each of the 20 positions most in doubt.",
+    "flagged_ratio": "The share of the portfolio in each of the 20 positions most in doubt.",
     "contribution_var": "Each of the 10 largest parts of VaR, at the limits' level.",
     "contribution_es": "Their parts of Expected Shortfall.",
     "last_bar_timestamp_seconds": "The start of the minute that the figures are for.",
@@ -57,9 +57,9 @@ class PortfolioMetrics(Health):
         self.rejections = self._counter("rejections", "Unusable messages on the topic of bars.")
 
 
-class BookMetrics(Collector):
-    def __init__(self, board: Board, settings: PortfolioSettings) -> None:
-        self._board = board
+class PortfolioSeries(Collector):
+    def __init__(self, snapshots: PortfolioSnapshots, settings: PortfolioSettings) -> None:
+        self._snapshots = snapshots
         self._levels = settings.method.levels
         self._limit_level = settings.limits.level
 
@@ -67,7 +67,7 @@ class BookMetrics(Collector):
         families = {
             name: GaugeMetricFamily(f"{PREFIX}_{name}", FAMILIES[name]) for name in FAMILIES
         }
-        for entry in self._board.entries(time.time()):
+        for entry in self._snapshots.entries(time.time()):
             for name, more, value in self._samples(entry):
                 if not math.isnan(value):  # no figure is no series
                     labels = {"portfolio": entry.name} | {k: str(v) for k, v in more.items()}
@@ -109,7 +109,7 @@ class BookMetrics(Collector):
         yield "quality", {"quality": found.quality.label}, 1
 
     def _positions(self, valuation: Valuation) -> Iterator[_Sample]:
-        symbols, found = valuation.book.symbols, valuation.measure
+        symbols, found = valuation.portfolio.symbols, valuation.measure
         for status, count in zip(
             Status, np.bincount(found.status, minlength=len(Status)), strict=True
         ):

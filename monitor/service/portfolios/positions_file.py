@@ -5,9 +5,9 @@ import os
 from pathlib import Path
 
 from monitor.errors import RiskmonError
-from monitor.files import Hints
+from monitor.files import ReadOptions
 from monitor.files.positions.reader import read_positions
-from monitor.market.portfolios import Book
+from monitor.market.portfolios import Portfolio
 
 _log = logging.getLogger(__name__)
 SETTLE_SECONDS = 2
@@ -16,25 +16,25 @@ _Version = tuple[int, ...]
 
 
 class PositionsFile:
-    """`books` are those that it held at the start."""
+    """`portfolios` are those that it held at the start."""
 
-    def __init__(self, path: Path, hints: Hints) -> None:
+    def __init__(self, path: Path, options: ReadOptions) -> None:
         self._path = path
-        self._hints = hints
+        self._options = options
         self._read = self._seen = self._version()
         self._seen_at = 0.0
-        self.books = read_positions(path, hints, _log.warning)
+        self.portfolios = read_positions(path, options, _log.warning)
         self._ended_with_newline = self._ends_with_newline()
 
-    def changed(self, now: float) -> list[Book] | None:
-        """The new books, once a change has settled. A bad version is refused once."""
+    def changed(self, now: float) -> list[Portfolio] | None:
+        """The new portfolios, once a change has settled. A bad version is refused once."""
         version = self._version()
         if version != self._seen:
             self._seen, self._seen_at = version, now
         if version == self._read or now - self._seen_at < SETTLE_SECONDS:
             return None
         self._read = version
-        books = read_positions(self._path, self._hints, _log.warning)
+        portfolios = read_positions(self._path, self._options, _log.warning)
         ends_with_newline = self._ends_with_newline()
         if self._version() != version:
             return None
@@ -45,7 +45,7 @@ class PositionsFile:
                 "with a line break"
             )
         self._ended_with_newline = ends_with_newline
-        return books
+        return portfolios
 
     def _version(self) -> _Version:
         try:

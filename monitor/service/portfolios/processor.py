@@ -12,17 +12,17 @@ import numpy as np
 
 from monitor.engine.portfolios.bar_cache import REACH_SESSIONS
 from monitor.engine.portfolios.batch import by_calendar
-from monitor.engine.portfolios.engine import Desk
+from monitor.engine.portfolios.engine import PortfolioEngine
 from monitor.errors import RiskmonError
 from monitor.kafka import codec
-from monitor.kafka.client import Batch
+from monitor.kafka.client import RecordBatch
 from monitor.market.calendars import Calendar
-from monitor.market.portfolios import Book
+from monitor.market.portfolios import Portfolio
 from monitor.service.portfolios import messages
 from monitor.service.portfolios.metrics import PortfolioMetrics
 from monitor.service.portfolios.retrying_store import PatientArchive
 from monitor.service.portfolios.settings import PortfolioSettings
-from monitor.service.portfolios.snapshots import Board
+from monitor.service.portfolios.snapshots import PortfolioSnapshots
 
 Keyed = tuple[bytes, bytes]
 # Closes and forecasts give way to new bars after this long.
@@ -42,33 +42,35 @@ class _Span:
     heard_at: float = 0.0
 
 
-class Worker:
-    """`seen` has each partition's first offset that is news; earlier bars only fill the tapes."""
+class PortfolioProcessor:
+    """`seen` has each partition's first offset that is news; earlier bars only fill the caches."""
 
     def __init__(
         self,
         settings: PortfolioSettings,
         archive: PatientArchive,
-        board: Board,
+        snapshots: PortfolioSnapshots,
         metrics: PortfolioMetrics,
         seen: dict[int, int],
     ) -> None:
         self.seen = seen
         self._settings = settings
         self._archive = archive
-        self._board = board
+        self._snapshots = snapshots
         self._metrics = metrics
-        self._desks: dict[Calendar, Desk] = {}
-        self._spans: dict[tuple[Desk, int], _Span] = {}
+        self._engines: dict[Calendar, PortfolioEngine] = {}
+        self._spans: dict[tuple[PortfolioEngine, int], _Span] = {}
 
-    def hold(self, books: Sequence[Book], now: float) -> dict[int, int]:
-        """Take these books, or refuse them all. Gives the offsets to read from again, if any.
+    def hold(self, portfolios: Sequence[Portfolio], now: float) -> dict[int, int]:
+        """Take these portfolios, or refuse them all. Gives the offsets to read from again, if any.
 
         The store lags behind Kafka, so a new symbol's latest bars are only there.
         """
         settings, archive = self._settings, self._archive
-        groups = by_calendar(books, settings.calendars)
-        for state in archive.states({symbol for book in books for symbol in book.symbols}).values():
+        groups = by_calendar(portfolios, settings.calendars)
+        for state in archive.states(
+            {symbol for portfolio in portfolios for symbol in portfolio.symbols}
+        ).values():
             if state.calendar != (ours := settings.calendars.name_for(state.symbol)):
                 raise RiskmonError(
                     f"the store holds {state.symbol} on the calendar {state.calendar}, not {ours}; "
@@ -76,22 +78,26 @@ class Worker:
                 )
         # Before any bar is read from the store, which then holds at least as much as this says.
         stored = self._stored_offsets()
-        for calendar in groups.keys() - self._desks.keys():
-            self._desks[calendar] = Desk(calendar, settings.method, archive, settings.waits, now)
-        is_new = [desk.hold(groups.get(calendar, [])) for calendar, desk in self._desks.items()]
-        self._board.books = books
+        for calendar in groups.keys() - self._engines.keys():
+            self._engines[calendar] = PortfolioEngine(
+                calendar, settings.method, archive, settings.waits, now
+            )
+        is_new = [
+            engine.hold(groups.get(calendar, [])) for calendar, engine in self._engines.items()
+        ]
+        self._snapshots.portfolios = portfolios
         return {p: min(stored.get(p, 0), seen) for p, seen in self.seen.items() if any(is_new)}
 
-    def ingest(self, batches: Mapping[int, Batch], now: float) -> None:
+    def ingest(self, batches: Mapping[int, RecordBatch], now: float) -> None:
         for partition, batch in batches.items():
             decoded, seen = codec.decode(batch.values), self.seen[partition]
             offsets = np.array(batch.offsets)
             self._metrics.rejections.inc(sum(offsets[r.position] >= seen for r in decoded.refusals))
-            for desk in self._desks.values():
-                taken = desk.ingest(decoded.bars, decoded.last, now)
+            for engine in self._engines.values():
+                taken = engine.ingest(decoded.bars, decoded.last, now)
                 taken_at = offsets[decoded.position[taken.position]]
                 for index in np.unique(taken.session).tolist():
-                    span = self._spans.setdefault((desk, index), _Span())
+                    span = self._spans.setdefault((engine, index), _Span())
                     own = taken_at[taken.session == index]
                     span.ends[partition] = max(span.ends.get(partition, 0), int(own[-1]) + 1)
                     if own[-1] >= seen:
@@ -102,14 +108,14 @@ class Worker:
     def live(self, now: float) -> list[Keyed]:
         """The figures that have come due. Like the steps below, only for a caught-up consumer."""
         levels, names = self._settings.method.levels, set[str]()
-        for calendar, desk in self._desks.items():
-            if valuations := desk.live(now):
-                self._board.post(valuations, calendar, desk.heard_at)
-                names.update(valuation.book.name for valuation in valuations)
+        for calendar, engine in self._engines.items():
+            if valuations := engine.live(now):
+                self._snapshots.post(valuations, calendar, engine.heard_at)
+                names.update(valuation.portfolio.name for valuation in valuations)
         self._metrics.estimates.inc(len(names))
         return [
             messages.keyed(messages.live(entry.posted.valuation, levels, entry.limits))
-            for entry in (self._board.entries(now) if names else ())
+            for entry in (self._snapshots.entries(now) if names else ())
             if entry.name in names and entry.posted
         ]
 
@@ -117,11 +123,11 @@ class Worker:
         """Store the closes of sessions that are over, and whose bars have stopped coming."""
         deadline, outgoing = time.monotonic() + _TURN_SECONDS, list[Keyed]()
         quiet_since = now - self._settings.waits.minute
-        for (desk, index), span in sorted(self._spans.items(), key=lambda item: item[0][1]):
-            if span.unsettled and span.heard_at <= quiet_since and index <= desk.last_closed:
+        for (engine, index), span in sorted(self._spans.items(), key=lambda item: item[0][1]):
+            if span.unsettled and span.heard_at <= quiet_since and index <= engine.last_closed:
                 if not outgoing:
-                    desk.tape.refresh()
-                outgoing += self._close(desk, index)
+                    engine.bar_cache.refresh()
+                outgoing += self._close(engine, index)
                 span.unsettled = {}
                 if time.monotonic() > deadline:
                     break
@@ -132,13 +138,13 @@ class Worker:
 
     def foresee(self) -> list[Keyed]:
         deadline, outgoing = time.monotonic() + _TURN_SECONDS, list[Keyed]()
-        for desk in self._desks.values():
-            last = self._spans.get((desk, desk.last_closed))
+        for engine in self._engines.values():
+            last = self._spans.get((engine, engine.last_closed))
             if last and last.unsettled:
                 continue
-            while (forecasts := desk.foresee()) == [] and time.monotonic() < deadline:
+            while (forecasts := engine.foresee()) == [] and time.monotonic() < deadline:
                 pass
-            self._board.foretell(forecasts or ())
+            self._snapshots.foretell(forecasts or ())
             levels = self._settings.method.levels
             outgoing += [messages.keyed(messages.forecast(f, levels)) for f in forecasts or ()]
         return outgoing
@@ -154,24 +160,28 @@ class Worker:
     def owes_closes(self, now: float) -> bool:
         """Whether a session that is over by the wall clock has bars that no close reflects."""
         return any(
-            span.unsettled and desk.tape.calendar.sessions[index].close * 60 <= now
-            for (desk, index), span in self._spans.items()
+            span.unsettled and engine.bar_cache.calendar.sessions[index].close * 60 <= now
+            for (engine, index), span in self._spans.items()
         )
 
-    def _close(self, desk: Desk, index: int) -> Iterator[Keyed]:
+    def _close(self, engine: PortfolioEngine, index: int) -> Iterator[Keyed]:
         """Close a session, and revise the later ones that may take a price from it.
 
         A close that is already stored is redone with the positions that it was made with.
         """
-        archive, calendar = self._archive, desk.tape.calendar
-        store, names = archive.store, [book.name for book in desk.books]
-        for later in range(index, min(index + REACH_SESSIONS, desk.last_closed) + 1):
-            span = self._spans.get((desk, later))
+        archive, calendar = self._archive, engine.bar_cache.calendar
+        store, names = archive.store, [portfolio.name for portfolio in engine.portfolios]
+        for later in range(index, min(index + REACH_SESSIONS, engine.last_closed) + 1):
+            span = self._spans.get((engine, later))
             if later > index and span and span.unsettled:
                 return
-            held = archive.call(store.books_at, calendar.sessions[later].day, calendar.name, names)
-            books = [held.get(b.name, b) for b in desk.books if later == index or b.name in held]
-            closes = desk.close(books, later) if books else []
+            held = archive.call(
+                store.portfolios_at, calendar.sessions[later].day, calendar.name, names
+            )
+            portfolios = [
+                held.get(b.name, b) for b in engine.portfolios if later == index or b.name in held
+            ]
+            closes = engine.close(portfolios, later) if portfolios else []
             revisions = archive.call(store.record, calendar.name, closes)
             for (valuation, _), revision in zip(closes, revisions, strict=True):
                 # Also if unchanged: a crash may have come between storing and publishing.
@@ -182,11 +192,11 @@ class Worker:
     def _forget_stored(self) -> None:
         """Free the old sessions whose bars the monitor has stored."""
         stored = self._stored_offsets()
-        for (desk, index), span in list(self._spans.items()):
+        for (engine, index), span in list(self._spans.items()):
             is_stored = all(stored.get(p, 0) >= end for p, end in span.ends.items())
-            if is_stored and not span.unsettled and desk.is_old(index):
-                desk.tape.forget(index)
-                del self._spans[desk, index]
+            if is_stored and not span.unsettled and engine.is_old(index):
+                engine.bar_cache.forget(index)
+                del self._spans[engine, index]
 
     def _stored_offsets(self) -> dict[int, int]:
         return self._archive.call(self._archive.store.offsets, self._settings.bars_topic)

@@ -1,8 +1,8 @@
 from dataclasses import dataclass, field
 
-from monitor.engine.portfolios.engine import Waits
+from monitor.engine.portfolios.engine import GracePeriods
 from monitor.engine.portfolios.limits import RiskLimits
-from monitor.kafka.config import Broker
+from monitor.kafka.config import KafkaConfig
 from monitor.market.calendars import Calendars
 from monitor.risk.method import Method
 
@@ -11,12 +11,12 @@ from monitor.risk.method import Method
 class PortfolioSettings:
     """Durations are in seconds; docs/portfolio.md explains each."""
 
-    broker: Broker
+    broker: KafkaConfig
     limits: RiskLimits
     method: Method = field(default_factory=Method)
     calendars: Calendars = field(default_factory=Calendars)
     bars_topic: str = "market.bars"
     topic: str = "risk.portfolios"
     group: str = "riskmon-portfolio"
-    waits: Waits = field(default_factory=Waits)
+    waits: GracePeriods = field(default_factory=GracePeriods)
     session_timeout: float = 10

@@ -1,20 +1,20 @@
-"""The newest figures of every book: what the metrics and the live page show."""
+"""The newest figures of every portfolio: what the metrics and the live page show."""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from monitor.engine.portfolios.limits import Usage
-from monitor.engine.portfolios.revaluation import BookForecast
+from monitor.engine.portfolios.revaluation import PortfolioForecast
 from monitor.engine.portfolios.valuation import Valuation
 from monitor.market.calendars import Calendar
-from monitor.market.portfolios import Book
+from monitor.market.portfolios import Portfolio
 from monitor.service.portfolios.settings import PortfolioSettings
 
 _SILENCE_SECONDS = 900
 
 
-class Posted(NamedTuple):
+class Snapshot(NamedTuple):
     """`heard_at` is when the newest bar behind the valuation arrived, by the wall clock."""
 
     valuation: Valuation
@@ -23,52 +23,57 @@ class Posted(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """A book, or a limit that names none. It is not `current` if its figures may be outdated."""
+    """A portfolio, or a limit that names none. Not `current` if its figures may be outdated."""
 
     name: str
-    posted: Posted | None
+    posted: Snapshot | None
     current: bool
     limits: list[Usage]
-    forecasts: list[BookForecast]
+    forecasts: list[PortfolioForecast]
 
 
-class Board:
+class PortfolioSnapshots:
     """Written on the engine's thread. Its mappings are replaced whole, so any thread may read."""
 
     def __init__(
-        self, settings: PortfolioSettings, books: Sequence[Book], problems: dict[str, str]
+        self, settings: PortfolioSettings, portfolios: Sequence[Portfolio], problems: dict[str, str]
     ) -> None:
-        self.books = books
+        self.portfolios = portfolios
         self.is_active = True
         self._settings = settings
         self._problems = problems
-        self._posted: dict[str, Posted] = {}
-        self._forecasts: dict[str, list[BookForecast]] = {}
+        self._posted: dict[str, Snapshot] = {}
+        self._forecasts: dict[str, list[PortfolioForecast]] = {}
 
     def post(self, valuations: Iterable[Valuation], calendar: Calendar, heard_at: float) -> None:
-        new = {each.book.name: Posted(each, calendar, heard_at) for each in valuations}
+        new = {each.portfolio.name: Snapshot(each, calendar, heard_at) for each in valuations}
         self._posted = self._posted | new
 
-    def foretell(self, forecasts: Iterable[BookForecast]) -> None:
-        new: dict[str, list[BookForecast]] = {}
+    def foretell(self, forecasts: Iterable[PortfolioForecast]) -> None:
+        new: dict[str, list[PortfolioForecast]] = {}
         for forecast in forecasts:
-            new.setdefault(forecast.book.name, []).append(forecast)
+            new.setdefault(forecast.portfolio.name, []).append(forecast)
         self._forecasts = self._forecasts | new
 
     def entries(self, now: float) -> Iterator[Entry]:
-        """By name; none while another instance serves the books."""
-        limits, books = self._settings.limits, {book.name: book for book in self.books}
-        for name in sorted({*books, *limits.amounts}) if self.is_active else ():
-            posted = self._posted.get(name) if name in books else None
-            current = posted is not None and self._is_current(posted, books[name], now)
+        """By name; none while another instance serves the portfolios."""
+        limits, portfolios = (
+            self._settings.limits,
+            {portfolio.name: portfolio for portfolio in self.portfolios},
+        )
+        for name in sorted({*portfolios, *limits.amounts}) if self.is_active else ():
+            posted = self._posted.get(name) if name in portfolios else None
+            current = posted is not None and self._is_current(posted, portfolios[name], now)
             valuation = posted.valuation if posted else None
             usages = limits.usage(name, valuation, self._settings.method.levels, current=current)
-            forecasts = [f for f in self._forecasts.get(name, ()) if f.book == books.get(name)]
+            forecasts = [
+                f for f in self._forecasts.get(name, ()) if f.portfolio == portfolios.get(name)
+            ]
             yield Entry(name, posted, current, usages, forecasts)
 
-    def _is_current(self, posted: Posted, book: Book, now: float) -> bool:
+    def _is_current(self, posted: Snapshot, portfolio: Portfolio, now: float) -> bool:
         is_overdue = posted.heard_at < _bars_due_since(posted.calendar, now)
-        return not (self._problems or is_overdue) and posted.valuation.book == book
+        return not (self._problems or is_overdue) and posted.valuation.portfolio == portfolio
 
 
 def _bars_due_since(calendar: Calendar, now: float) -> float:

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.engine.state import Change
-from monitor.engine.symbols.engine import Engine
-from monitor.engine.symbols.routing import Intake
+from monitor.engine.state import ChangeSet
+from monitor.engine.symbols.engine import SymbolEngine
+from monitor.engine.symbols.routing import IngestResult
 from monitor.errors import RiskmonError
 from monitor.kafka import messages
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendars
-from monitor.store import OutdatedError, Store
+from monitor.store import FencedError, Store
 
 _ROWS_PER_WRITE = 2_000_000
 _ATTEMPTS = 5
@@ -41,17 +41,19 @@ def backfill(
     for batch in _batches(chunks):
         for attempt in range(_ATTEMPTS):
             try:
-                intakes, changes = _write(store, batch, last_minute, calendars)
+                ingest_results, changes = _write(store, batch, last_minute, calendars)
                 break
-            except OutdatedError:  # a monitor wrote one of these symbols meanwhile
+            except FencedError:  # a monitor wrote one of these symbols meanwhile
                 time.sleep(0.2 * attempt)
         else:
             raise RiskmonError(
                 "a running monitor keeps changing these symbols; backfill fewer files at a time, "
                 "or while it is stopped (repeating a backfill is safe)"
             )
-        for intake in intakes:
-            summary.bars += intake.outcomes + Counter(reason for _, reason in intake.refused)
+        for ingest_result in ingest_results:
+            summary.bars += ingest_result.outcomes + Counter(
+                reason for _, reason in ingest_result.refused
+            )
         revisions = [daily.revision for change in changes for daily in change.daily]
         summary.sessions += revisions.count(1)
         summary.revised += len(revisions) - revisions.count(1)
@@ -61,9 +63,9 @@ def backfill(
 
 def _write(
     store: Store, batch: list[Bars], last_minute: Mapping[str, int], calendars: Calendars
-) -> tuple[list[Intake], list[Change]]:
-    engine, now = Engine(store.method, calendars, store), time.time()
-    intakes = [engine.ingest(bars, now) for bars in batch]
+) -> tuple[list[IngestResult], list[ChangeSet]]:
+    engine, now = SymbolEngine(store.method, calendars, store), time.time()
+    ingest_results = [engine.ingest(bars, now) for bars in batch]
     reached = int(batch[-1].minute[-1])
     present = {bars.symbols[code] for bars in batch for code in np.unique(bars.code)}
     ending = [symbol for symbol in present if last_minute[symbol] <= reached]
@@ -78,8 +80,8 @@ def _write(
         if message.kind != "live"
     ]
     if changes:
-        store.write(changes, outgoing, claim=None)
-    return intakes, changes
+        store.write(changes, outgoing, lease=None)
+    return ingest_results, changes
 
 
 def _batches(chunks: Iterable[Bars]) -> Iterator[list[Bars]]:

@@ -12,17 +12,17 @@ from contextlib import contextmanager
 import numpy as np
 from aiokafka.partitioner import DefaultPartitioner
 
-from monitor.engine.state import Change
-from monitor.engine.symbols.engine import Engine
+from monitor.engine.state import ChangeSet
+from monitor.engine.symbols.engine import SymbolEngine
 from monitor.kafka import codec, messages
-from monitor.kafka.client import Batch
+from monitor.kafka.client import RecordBatch
 from monitor.kafka.messages import Outgoing
 from monitor.market.bars import Rejection
 from monitor.risk.method import Quality
 from monitor.service.metrics import Metrics
-from monitor.service.retry import PatientStore
-from monitor.service.symbols.settings import Settings
-from monitor.store import Claim, OutdatedError, Store
+from monitor.service.retry import RetryingStore
+from monitor.service.symbols.settings import SymbolSettings
+from monitor.store import FencedError, PartitionLease, Store
 
 _log = logging.getLogger(__name__)
 _WARNING_INTERVAL_SECONDS = 60
@@ -34,19 +34,19 @@ _EXPLANATIONS = {
 }
 
 
-class Worker:
-    """`claim.offsets` are the next offsets to apply: a checkpoint stores them with the results."""
+class SymbolProcessor:
+    """`lease.offsets` are the next offsets to apply: a checkpoint stores them with the results."""
 
     def __init__(
         self,
-        settings: Settings,
+        settings: SymbolSettings,
         store: Store,
-        patient: PatientStore,
+        patient: RetryingStore,
         metrics: Metrics,
-        claim: Claim,
+        lease: PartitionLease,
     ) -> None:
-        self.engine = Engine(settings.method, settings.calendars, patient, settings.limits)
-        self.claim = claim
+        self.engine = SymbolEngine(settings.method, settings.calendars, patient, settings.limits)
+        self.lease = lease
         self.has_unsaved_bars = False
         self._settings = settings
         self._store = store
@@ -71,20 +71,20 @@ class Worker:
                 symbol
                 for symbol, last in self._patient.call(self._store.active_symbols, since).items()
                 if (home(symbol.encode(), every, every) if last is None else last % len(every))
-                in self.claim.offsets
+                in self.lease.offsets
             ]
         )
 
-    def ingest(self, batches: Mapping[int, Batch]) -> None:
+    def ingest(self, batches: Mapping[int, RecordBatch]) -> None:
         with self._whole_or_never():
             for partition, batch in batches.items():
                 self._ingest(partition, batch, time.time())
-                self.claim.offsets[partition] = batch.next_offset
+                self.lease.offsets[partition] = batch.next_offset
         self.has_unsaved_bars = True
 
     def release_moved(self, partition_count: int) -> None:
         """Let go of symbols whose bars now reach another worker, as after adding partitions."""
-        ours = list(self.claim.offsets)
+        ours = list(self.lease.offsets)
         self.engine.forget(self._patient.call(self._store.held_elsewhere, ours, partition_count))
 
     def pass_time(self, now: float) -> None:
@@ -98,10 +98,10 @@ class Worker:
         with self._whole_or_never():
             changes = self.engine.flush()
             outgoing = [m for change in changes for m in messages.of_change(change, *labels)]
-            self._patient.call(self._store.write, changes, self._rejected + outgoing, self.claim)
+            self._patient.call(self._store.write, changes, self._rejected + outgoing, self.lease)
         self._rejected, self.has_unsaved_bars = [], False
         self._count(changes)
-        offsets = self.claim.offsets.items()
+        offsets = self.lease.offsets.items()
         return {partition: offset for partition, offset in offsets if offset is not None}
 
     def live(self) -> list[tuple[bytes, bytes]]:
@@ -115,38 +115,38 @@ class Worker:
     def _whole_or_never(self) -> Iterator[None]:
         """After a step that broke off, a checkpoint would store offsets without their results."""
         if self._is_broken:
-            raise OutdatedError("an earlier step did not finish")
+            raise FencedError("an earlier step did not finish")
         self._is_broken = True
         yield
         self._is_broken = False
 
-    def _ingest(self, partition: int, batch: Batch, now: float) -> None:
+    def _ingest(self, partition: int, batch: RecordBatch, now: float) -> None:
         decoded = codec.decode(batch.values)
         bars = decoded.bars
-        intake = self.engine.ingest(bars, now, partition)
+        ingested = self.engine.ingest(bars, now, partition)
         is_last = decoded.last.copy()
-        is_last[[row for row, _ in intake.refused]] = False
+        is_last[[row for row, _ in ingested.refused]] = False
         for row in np.flatnonzero(is_last).tolist():
             self.engine.end_of_data(bars.symbols[bars.code[row]], bars.minute[row], now)
 
-        for outcome, count in intake.outcomes.items():
+        for outcome, count in ingested.outcomes.items():
             self._metrics.bars.labels(outcome).inc(count)
         refused = [
             codec.Refusal(decoded.position[row], reason, _EXPLANATIONS[reason])
-            for row, reason in intake.refused
+            for row, reason in ingested.refused
         ]
         for refusal in sorted(decoded.refusals + refused):
             self._reject(partition, batch, refusal)
-        if intake.moved:
-            self._metrics.moved.inc(len(intake.moved))
+        if ingested.moved:
+            self._metrics.moved.inc(len(ingested.moved))
             self._warn(
                 "moved",
-                f"{intake.moved[0]} has come on two partitions. Unless partitions were just added, "
+                f"{ingested.moved[0]} has come on two partitions. Unless you just added some, "
                 "key every bar by its symbol, and give librdkafka producers "
                 "partitioner=murmur2_random",
             )
 
-    def _reject(self, partition: int, batch: Batch, refusal: codec.Refusal) -> None:
+    def _reject(self, partition: int, batch: RecordBatch, refusal: codec.Refusal) -> None:
         key = batch.keys[refusal.position]
         self._metrics.bars.labels("rejected").inc()
         self._metrics.rejections.labels(refusal.reason).inc()
@@ -167,7 +167,7 @@ class Worker:
             f"it and any more like it go to {self._settings.topics.rejected}",
         )
 
-    def _count(self, changes: Sequence[Change]) -> None:
+    def _count(self, changes: Sequence[ChangeSet]) -> None:
         daily = [result for change in changes for result in change.daily]
         closes = [result.estimate for result in daily if result.revision == 1]
         self._metrics.closes.inc(len(closes))

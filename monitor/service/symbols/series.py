@@ -15,8 +15,8 @@ from itertools import product
 import numpy as np
 
 from monitor.engine.results import ForecastResult, LiveResult
-from monitor.engine.symbols.summary import Score, Standing
-from monitor.engine.symbols.tracker import Track
+from monitor.engine.symbols.summary import Score, SymbolSummary
+from monitor.engine.symbols.tracker import SymbolTracker
 from monitor.market.calendars import Calendar
 from monitor.risk.method import Method, Quality
 from monitor.risk.traffic_light import traffic_light
@@ -35,7 +35,7 @@ LIVE_FAMILIES = {
     "session_closed": "1 if the newest session has its daily result.",
     "symbol_info": "1, with the symbol's calendar as a label.",
 }
-STANDING_FAMILIES = {
+SUMMARY_FAMILIES = {
     "daily_var": "Realized VaR of the last closed session.",
     "daily_es": "Realized Expected Shortfall of the last closed session.",
     "daily_timestamp_seconds": "The closing time of the last closed session.",
@@ -96,12 +96,12 @@ class _Text:
 
     label: bytes
     live_lines: Sequence[bytes]
-    standing_lines: Sequence[bytes]
+    summary_lines: Sequence[bytes]
     live: LiveResult | None = None
-    standing: Standing | None = None
+    summary: SymbolSummary | None = None
 
 
-class SymbolMetrics:
+class SymbolSeries:
     """Not for two threads at once."""
 
     def __init__(self, method: Method) -> None:
@@ -110,9 +110,9 @@ class SymbolMetrics:
         levels = [f',level="{level}"' for level in method.levels]
         models = [f',model="{model}",level="{level}"' for model, level in self._scored]
         labels = dict.fromkeys(_BY_LEVEL, levels) | dict.fromkeys(_BY_MODEL, models)
-        self._standing = _Block(STANDING_FAMILIES, labels)
+        self._summary = _Block(SUMMARY_FAMILIES, labels)
         self._calendar = _Block(CALENDAR_FAMILIES, labels)
-        self._texts: dict[Track, _Text] = {}
+        self._texts: dict[SymbolTracker, _Text] = {}
 
         @cache
         def live_block(quality: Quality, calendar: str) -> _Block:
@@ -125,31 +125,31 @@ class SymbolMetrics:
         self._live_block = live_block
         self._live = _Block(LIVE_FAMILIES, labels)
 
-    def render(self, tracks: Sequence[Track], now: float) -> Iterator[bytes]:
+    def render(self, trackers: Sequence[SymbolTracker], now: float) -> Iterator[bytes]:
         """The exposition text, a family at a time."""
-        self._texts = {track: self._refreshed(track) for track in tracks}
+        self._texts = {tracker: self._refreshed(tracker) for tracker in trackers}
         yield from self._live.exposition([text.live_lines for text in self._texts.values()])
-        yield from self._standing.exposition([text.standing_lines for text in self._texts.values()])
-        calendars = {track.calendar for track in tracks}
+        yield from self._summary.exposition([text.summary_lines for text in self._texts.values()])
+        calendars = {tracker.calendar for tracker in trackers}
         yield from self._calendar.exposition([self._hours(each, now) for each in calendars])
 
-    def _refreshed(self, track: Track) -> _Text:
-        text = self._texts.get(track)
+    def _refreshed(self, tracker: SymbolTracker) -> _Text:
+        text = self._texts.get(tracker)
         if text is None:
             # Symbols are printable, so there is no line break to escape.
-            escaped = track.symbol.replace("\\", "\\\\").replace('"', '\\"')
-            text = _Text(f'symbol="{escaped}"'.encode(), self._live.empty, self._standing.empty)
-        live, standing = track.live, track.standing
+            escaped = tracker.symbol.replace("\\", "\\\\").replace('"', '\\"')
+            text = _Text(f'symbol="{escaped}"'.encode(), self._live.empty, self._summary.empty)
+        live, summary = tracker.live, tracker.summary
         session = live.session if live else None
-        if standing is not text.standing or session != (text.live and text.live.session):
-            text.standing_lines = self._standing_lines(text.label, track, standing, session)
-        if live and (live is not text.live or standing is not text.standing):
-            text.live_lines = self._live_lines(text.label, track, live, standing)
-        text.live, text.standing = live, standing
+        if summary is not text.summary or session != (text.live and text.live.session):
+            text.summary_lines = self._summary_lines(text.label, tracker, summary, session)
+        if live and (live is not text.live or summary is not text.summary):
+            text.live_lines = self._live_lines(text.label, tracker, live, summary)
+        text.live, text.summary = live, summary
         return text
 
     def _live_lines(
-        self, label: bytes, track: Track, live: LiveResult, standing: Standing
+        self, label: bytes, tracker: SymbolTracker, live: LiveResult, summary: SymbolSummary
     ) -> list[bytes]:
         if estimate := live.estimate:
             figures = (
@@ -162,19 +162,19 @@ class SymbolMetrics:
         else:
             figures = *self._no_risk, *self._no_risk, math.nan, math.nan, math.nan
         quality = estimate.quality if estimate else Quality.WARMING_UP
-        closed = standing.daily is not None and standing.daily.session == live.session
-        times = live.minute * 60, int(track.heard_at)
-        block = self._live_block(quality, track.calendar.name)
+        closed = summary.daily is not None and summary.daily.session == live.session
+        times = live.minute * 60, int(tracker.heard_at)
+        block = self._live_block(quality, tracker.calendar.name)
         return block.lines(label, *figures, 1, live.day_return, live.drift, *times, closed, 1)
 
-    def _standing_lines(
-        self, label: bytes, track: Track, standing: Standing, session: date | None
+    def _summary_lines(
+        self, label: bytes, tracker: SymbolTracker, summary: SymbolSummary, session: date | None
     ) -> list[bytes]:
-        daily, calendar, forecasts = standing.daily, track.calendar, standing.forecasts
+        daily, calendar, forecasts = summary.daily, tracker.calendar, summary.forecasts
         if daily is None:
-            return self._standing.empty
-        sessions, breaches, _, recent_breaches = zip(*standing.scores, strict=True)
-        return self._standing.lines(
+            return self._summary.empty
+        sessions, breaches, _, recent_breaches = zip(*summary.scores, strict=True)
+        return self._summary.lines(
             label,
             *daily.estimate.var,
             *daily.estimate.es,
@@ -183,12 +183,12 @@ class SymbolMetrics:
             calendar.sessions[calendar.index_of(forecasts[0].session)].open * 60
             if forecasts
             else math.nan,
-            *self._by_model([each for each in standing.in_force if each.session == session]),
-            standing.ok_sessions,
+            *self._by_model([each for each in summary.in_force if each.session == session]),
+            summary.ok_sessions,
             *breaches,
             *sessions,
             *recent_breaches,
-            *map(_light, standing.scores, (level for _, level in self._scored)),
+            *map(_light, summary.scores, (level for _, level in self._scored)),
         )
 
     def _by_model(self, forecasts: list[ForecastResult]) -> list[float]:

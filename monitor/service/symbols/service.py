@@ -12,15 +12,15 @@ from typing import NoReturn, TypeVar
 from aiokafka.errors import IllegalStateError, KafkaError
 
 from monitor.engine.results import LiveResult
-from monitor.engine.symbols.tracker import Track
-from monitor.kafka.client import Batch, Link, ReassignedError, connect
+from monitor.engine.symbols.tracker import SymbolTracker
+from monitor.kafka.client import KafkaClient, ReassignedError, RecordBatch, connect
 from monitor.kafka.config import BrokerUnreachableError
 from monitor.service.metrics import Metrics
-from monitor.service.retry import PatientStore, pauses
+from monitor.service.retry import RetryingStore, pauses
 from monitor.service.symbols import offsets
-from monitor.service.symbols.processor import Worker
-from monitor.service.symbols.settings import Settings
-from monitor.store import OutdatedError, Store, StoreUnavailableError, leases
+from monitor.service.symbols.processor import SymbolProcessor
+from monitor.service.symbols.settings import SymbolSettings
+from monitor.store import FencedError, Store, StoreUnavailableError, leases
 from monitor.tasks import race
 
 _log = logging.getLogger(__name__)
@@ -34,25 +34,25 @@ _BACKLOG_TIME_RATIO = 9
 _BACKLOG_PAUSE_SECONDS = (0.5, 15)
 
 
-class Monitor:
+class SymbolService:
     """`committed` holds the offsets whose results are stored, published and committed."""
 
-    def __init__(self, settings: Settings, store: Store) -> None:
+    def __init__(self, settings: SymbolSettings, store: Store) -> None:
         self.settings = settings
         self.store = store
         self.metrics = Metrics()
         self.committed: dict[int, int] = {}
-        self._patient = PatientStore(store, self.metrics)
+        self._patient = RetryingStore(store, self.metrics)
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="riskmon-engine")
-        self._worker: Worker | None = None
+        self._worker: SymbolProcessor | None = None
         self._partition_count = 1
         self._drained_at = 0.0  # every bar that reached Kafka before this time has been polled
-        self.metrics.symbols.set_function(lambda: len(self.tracks()))
+        self.metrics.symbols.set_function(lambda: len(self.trackers()))
 
-    def tracks(self) -> list[Track]:
+    def trackers(self) -> list[SymbolTracker]:
         """The symbols that this worker now owns. Safe on any thread."""
         worker = self._worker
-        return list(worker.engine.tracks.values()) if worker else []
+        return list(worker.engine.trackers.values()) if worker else []
 
     async def day_so_far(self, symbol: str) -> list[LiveResult]:
         worker = self._worker
@@ -65,11 +65,11 @@ class Monitor:
         try:
             while True:
                 try:
-                    async with connect(self.settings, topics, self._drop_worker) as link:
+                    async with connect(self.settings, topics, self._drop_worker) as client:
                         if not has_connected:
                             _log.info("%s", greeting)
                         has_connected = True
-                        await self._serve(link)
+                        await self._serve(client)
                 except (KafkaError, TimeoutError, BrokerUnreachableError) as error:
                     if not has_connected and isinstance(error, BrokerUnreachableError):
                         raise
@@ -82,62 +82,62 @@ class Monitor:
             self._patient.give_up.set()
             await asyncio.to_thread(self._thread.shutdown)
 
-    async def _serve(self, link: Link) -> None:
+    async def _serve(self, client: KafkaClient) -> None:
         try:
-            await race(self._watch(link), self._follow_assignments(link))
+            await race(self._watch(client), self._follow_assignments(client))
         except asyncio.CancelledError:
-            await self._save_before_stopping(link)
+            await self._save_before_stopping(client)
             raise
 
-    async def _follow_assignments(self, link: Link) -> NoReturn:
+    async def _follow_assignments(self, client: KafkaClient) -> NoReturn:
         while True:
             try:
-                await self._consume(link, await self._take_over(link))
+                await self._consume(client, await self._take_over(client))
             except (ReassignedError, IllegalStateError):
                 pass
-            except OutdatedError as error:
+            except FencedError as error:
                 _log.warning("%s; reloading", error)
                 self.metrics.reloads.inc()
             self._drop_worker()
             await asyncio.sleep(next(pauses()))
 
-    async def _take_over(self, link: Link) -> Worker:
-        partitions, self._partition_count = await link.partitions()
+    async def _take_over(self, client: KafkaClient) -> SymbolProcessor:
+        partitions, self._partition_count = await client.partitions()
         self._drop_worker()
-        committed, earliest = await link.committed(partitions), await link.earliest(partitions)
-        # The broker refuses this from a worker that has been replaced, which must not claim.
-        await link.commit(committed)
+        committed, earliest = await client.committed(partitions), await client.earliest(partitions)
+        # The broker refuses this from a worker that has been replaced, which must not lease.
+        await client.commit(committed)
         topic, database = self.settings.topics.bars, self.store.database
-        claim = await self._in_store(leases.claim, database, topic, partitions)
+        lease = await self._in_store(leases.acquire, database, topic, partitions)
         starts = {
             p: offsets.starting_offset(p, stored, committed.get(p), earliest[p], self.metrics)
-            for p, stored in claim.offsets.items()
+            for p, stored in lease.offsets.items()
         }
-        link.seek(starts)
-        claim.offsets.update(starts)
-        worker = Worker(self.settings, self.store, self._patient, self.metrics, claim)
+        client.seek(starts)
+        lease.offsets.update(starts)
+        worker = SymbolProcessor(self.settings, self.store, self._patient, self.metrics, lease)
         await self._off_loop(worker.resume, self._partition_count)
         self._worker = worker
-        await self._checkpoint(link, worker)
-        await self._publish_live(link, worker)
+        await self._checkpoint(client, worker)
+        await self._publish_live(client, worker)
         for cause in ("start", "broker", "assignment"):
             self.metrics.problems.pop(cause, None)
         _log.info(
-            "following partitions %s of %s; %d symbols", partitions, topic, len(self.tracks())
+            "following partitions %s of %s; %d symbols", partitions, topic, len(self.trackers())
         )
         return worker
 
-    async def _consume(self, link: Link, worker: Worker) -> NoReturn:
+    async def _consume(self, client: KafkaClient, worker: SymbolProcessor) -> NoReturn:
         started, saved_at = time.time(), time.monotonic()
         next_output, oldest_bar = 0.0, math.inf
         while True:
             drained_at = self._drained_at
-            batches = await link.poll()
+            batches = await client.poll()
             if batches:
-                await self._check_continuity(link, worker, batches)
+                await self._check_continuity(client, worker, batches)
                 await self._off_loop(worker.ingest, batches)
                 oldest_bar = min(oldest_bar, *(batch.sent_at for batch in batches.values()))
-            caught_up, now = await link.is_caught_up(), time.monotonic()
+            caught_up, now = await client.is_caught_up(), time.monotonic()
             if not caught_up and now < next_output:
                 continue
             # Producers cut off by the same outage as this worker get the grace to catch up, too.
@@ -147,72 +147,76 @@ class Monitor:
             # Open sessions are saved in a lull, so that a minute's estimates never wait for that.
             is_lull = worker.has_unsaved_bars and not batches
             if worker.has_messages or is_lull or now - saved_at >= _CHECKPOINT_SECONDS:
-                await self._checkpoint(link, worker)
+                await self._checkpoint(client, worker)
                 await self._off_loop(worker.release_moved, self._partition_count)
                 saved_at = time.monotonic()
-            if await self._publish_live(link, worker) and oldest_bar < math.inf:
+            if await self._publish_live(client, worker) and oldest_bar < math.inf:
                 self.metrics.latency.observe(max(time.time() - oldest_bar, 0))
             shortest, longest = _BACKLOG_PAUSE_SECONDS
             pause = _BACKLOG_TIME_RATIO * (time.monotonic() - now)
             next_output = time.monotonic() + min(max(pause, shortest), longest)
             oldest_bar = math.inf
 
-    async def _checkpoint(self, link: Link, worker: Worker) -> None:
+    async def _checkpoint(self, client: KafkaClient, worker: SymbolProcessor) -> None:
         """Store, publish, commit. A crash between any two repeats work, and loses none."""
         safe = await self._off_loop(worker.checkpoint)
-        await self._publish_outbox(link, list(worker.claim.offsets))
-        await link.commit(safe)
+        await self._publish_outbox(client, list(worker.lease.offsets))
+        await client.commit(safe)
         self.committed = safe
 
-    async def _publish_outbox(self, link: Link, partitions: list[int]) -> None:
+    async def _publish_outbox(self, client: KafkaClient, partitions: list[int]) -> None:
         topics, wanted = vars(self.settings.topics), (partitions, self._partition_count)
         while unsent := await self._in_store(self.store.unsent, *wanted, _OUTBOX_BATCH):
-            await self._publish(link, [(topics[m.kind], m.key, m.message) for m in unsent.values()])
+            await self._publish(
+                client, [(topics[m.kind], m.key, m.message) for m in unsent.values()]
+            )
             await self._in_store(self.store.mark_sent, list(unsent))
 
-    async def _publish_live(self, link: Link, worker: Worker) -> int:
+    async def _publish_live(self, client: KafkaClient, worker: SymbolProcessor) -> int:
         topic, estimates = self.settings.topics.live, await self._off_loop(worker.live)
-        await self._publish(link, [(topic, key, message) for key, message in estimates])
+        await self._publish(client, [(topic, key, message) for key, message in estimates])
         self.metrics.estimates.inc(len(estimates))
         return len(estimates)
 
-    async def _publish(self, link: Link, messages: list[tuple[str, bytes | None, bytes]]) -> None:
+    async def _publish(
+        self, client: KafkaClient, messages: list[tuple[str, bytes | None, bytes]]
+    ) -> None:
         try:
-            await link.publish(messages)
+            await client.publish(messages)
         except (KafkaError, TimeoutError):
             self.metrics.publish_errors.inc()
             raise
 
     async def _check_continuity(
-        self, link: Link, worker: Worker, batches: Mapping[int, Batch]
+        self, client: KafkaClient, worker: SymbolProcessor, batches: Mapping[int, RecordBatch]
     ) -> None:
         """A jump in offsets is harmless after a transaction marker, and a loss after expiry."""
         for partition, batch in batches.items():
-            expected, first = worker.claim.offsets[partition] or 0, batch.offsets[0]
+            expected, first = worker.lease.offsets[partition] or 0, batch.offsets[0]
             if first > expected:
-                earliest = min((await link.earliest([partition]))[partition], first)
+                earliest = min((await client.earliest([partition]))[partition], first)
                 offsets.report_expiry(partition, expected, earliest, self.metrics)
 
-    async def _watch(self, link: Link) -> NoReturn:
+    async def _watch(self, client: KafkaClient) -> NoReturn:
         """Raise when the broker stops answering; keep track of how far behind the loop is."""
         while True:
             await asyncio.sleep(_PROBE_SECONDS)
-            asked_at, ends, worker = time.time(), await link.probe(), self._worker
+            asked_at, ends, worker = time.time(), await client.probe(), self._worker
             with suppress(ReassignedError, IllegalStateError):
-                if worker and await link.has_polled(ends):
+                if worker and await client.has_polled(ends):
                     self._drained_at = asked_at
-            for partition, applied in worker.claim.offsets.items() if worker else ():
+            for partition, applied in worker.lease.offsets.items() if worker else ():
                 behind = ends.get(partition, 0) - (applied or 0)
                 self.metrics.lag.labels(partition).set(max(behind, 0))
 
-    async def _save_before_stopping(self, link: Link) -> None:
+    async def _save_before_stopping(self, client: KafkaClient) -> None:
         """A courtesy to the next start: what is not saved here is read from Kafka again."""
         self._patient.give_up.set()
         if self._worker and not self.metrics.problems:
-            failures = (ReassignedError, OutdatedError, StoreUnavailableError, KafkaError)
+            failures = (ReassignedError, FencedError, StoreUnavailableError, KafkaError)
             with suppress(TimeoutError, *failures):
                 async with asyncio.timeout(_CHECKPOINT_SECONDS):
-                    await self._checkpoint(link, self._worker)
+                    await self._checkpoint(client, self._worker)
 
     def _drop_worker(self) -> None:
         self._worker, self.committed = None, {}

@@ -1,7 +1,7 @@
 from dataclasses import dataclass, field
 
 from monitor.engine.symbols.engine import NO_LIMITS, Limits
-from monitor.kafka.config import Broker
+from monitor.kafka.config import KafkaConfig
 from monitor.market.calendars import Calendars
 from monitor.risk.method import Method
 
@@ -18,10 +18,10 @@ class Topics:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class SymbolSettings:
     """All that a monitor needs. Durations are in seconds; docs/settings.md explains each."""
 
-    broker: Broker
+    broker: KafkaConfig
     method: Method = field(default_factory=Method)
     calendars: Calendars = field(default_factory=Calendars)
     topics: Topics = Topics()

@@ -9,10 +9,10 @@ from monitor.engine.portfolios.window import Status
 from monitor.engine.symbols.batch import estimate_daily, estimate_forecasts
 from monitor.errors import RiskmonError
 from monitor.market.calendars import Calendars
-from monitor.market.portfolios import Book
+from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method, Quality
 from tests.support.bars import CALENDARS, disordered, joined, read, sessions, simulated
-from tests.support.portfolios import DEFAULTS, batch, book, closes, of_symbol, renamed, rows_of
+from tests.support.portfolios import DEFAULTS, batch, closes, of_symbol, portfolio, renamed, rows_of
 
 FIVE = tuple("ABCDE")
 DAYS = sessions("2025-11-25", 3)  # the third is a half day
@@ -22,14 +22,16 @@ PRICES = {symbol: BARS.close[of_symbol(BARS, symbol)][-1] for symbol in FIVE}
 
 
 def worth(**exposures):
-    return book(**{symbol: money / PRICES.get(symbol, 1) for symbol, money in exposures.items()})
+    return portfolio(
+        **{symbol: money / PRICES.get(symbol, 1) for symbol, money in exposures.items()}
+    )
 
 
 EVEN = worth(**dict.fromkeys(FIVE, 1e6))
 
 
 def statuses(close):
-    return {close.book.symbols[i]: Status(close.measure.status[i]) for i in close.flagged()}
+    return {close.portfolio.symbols[i]: Status(close.measure.status[i]) for i in close.flagged()}
 
 
 def state(close, limit=1e12, current=True):
@@ -52,7 +54,7 @@ def state(close, limit=1e12, current=True):
 def test_a_single_position_is_its_symbols_zero_drift_figure_times_its_exposure(settings):
     method, bars = Method(**settings), BARS[of_symbol(BARS, "A") & (BARS.minute % 7 > 0)]
     own = estimate_daily([bars], replace(method, drift_span=0), CALENDARS)
-    for daily, close, day in zip(own, closes([book(A=300)], bars, method), DAYS, strict=True):
+    for daily, close, day in zip(own, closes([portfolio(A=300)], bars, method), DAYS, strict=True):
         exposure = 300 * bars.close[bars.minute < day.close][-1]
         assert close.gross == exposure
         assert np.array_equal(
@@ -65,16 +67,16 @@ def test_a_single_position_is_its_symbols_zero_drift_figure_times_its_exposure(s
 def test_on_real_bars_singles_match_and_contributions_add_up(shared):
     bars = read(*sorted((shared / "data/us-2020").glob("[ABT]*.gz")))
     own = estimate_daily([bars[of_symbol(bars, "TSLA")]], Method(drift_span=0), CALENDARS)
-    for daily, close in zip(own, closes([book(TSLA=-40)], bars), strict=True):
+    for daily, close in zip(own, closes([portfolio(TSLA=-40)], bars), strict=True):
         assert close.measure.risk[0] == pytest.approx(-close.net * np.array(daily.estimate.var))
-    for close in closes([book(AAPL=900, BA=-400, TSLA=100)], bars):
+    for close in closes([portfolio(AAPL=900, BA=-400, TSLA=100)], bars):
         assert close.contributions.sum(axis=0) == pytest.approx(close.measure.risk, rel=1e-12)
         assert (close.measure.risk[1] < close.measure.risk[0]).all()
         assert (close.measure.risk < 0).all()
 
 
 def test_the_days_gain_is_in_money_from_the_open():
-    close = closes([book(A=10, B=-20)], BARS)[-1]
+    close = closes([portfolio(A=10, B=-20)], BARS)[-1]
     moves = [PRICES[s] - BARS.open[of_symbol(BARS, s) & LAST_DAY][0] for s in "AB"]
     assert close.pnl == pytest.approx(10 * moves[0] - 20 * moves[1])
 
@@ -83,14 +85,14 @@ def test_the_order_and_the_revisions_of_bars_change_nothing():
     assert rows_of(closes([EVEN], disordered(BARS, 1, 900))) == rows_of(closes([EVEN], BARS))
 
 
-def test_a_book_does_not_depend_on_the_other_books():
-    alone, other = book(A=5, B=-3), book("other", C=1, E=4, Z=1)
-    among = [close for close in closes([alone, other], BARS) if close.book == alone]
+def test_a_portfolio_does_not_depend_on_the_other_portfolios():
+    alone, other = portfolio(A=5, B=-3), portfolio("other", C=1, E=4, Z=1)
+    among = [close for close in closes([alone, other], BARS) if close.portfolio == alone]
     assert rows_of(among) == rows_of(closes([alone], BARS))
 
 
-@pytest.mark.parametrize("held", [book(A=300, TWIN=-100), book(A=0, NONE=0)])
-def test_a_hedged_or_flat_book_has_no_risk_and_is_ok(held):
+@pytest.mark.parametrize("held", [portfolio(A=300, TWIN=-100), portfolio(A=0, NONE=0)])
+def test_a_hedged_or_flat_portfolio_has_no_risk_and_is_ok(held):
     found = batch([held], joined(BARS, renamed(BARS, "A", "TWIN", times=3)))
     for close in found.closes():
         assert {row[5:] for row in close.rows(DEFAULTS.levels)} == {(0, 0, "ok")}
@@ -100,8 +102,8 @@ def test_a_hedged_or_flat_book_has_no_risk_and_is_ok(held):
 
 def test_a_hedge_whose_leg_misses_a_bar_is_not_insufficient():
     twin = renamed(BARS, "A", "TWIN")
-    close = closes([book(A=100, TWIN=-100)], joined(BARS, twin[twin.minute % 97 > 0]))[0]
-    outright = closes([book(A=100)], BARS)[0]
+    close = closes([portfolio(A=100, TWIN=-100)], joined(BARS, twin[twin.minute % 97 > 0]))[0]
+    outright = closes([portfolio(A=100)], BARS)[0]
     assert close.measure.quality == Quality.OK
     assert 0 < close.measure.risk[0, 0] / outright.measure.risk[0, 0] < 0.25
 
@@ -109,15 +111,15 @@ def test_a_hedge_whose_leg_misses_a_bar_is_not_insufficient():
 def test_prices_that_never_move_are_missing_data_and_no_hedge():
     flat = renamed(BARS, "A", "FLAT")
     flat.close[:] = flat.open[:] = 5
-    close = closes([book(FLAT=1)], flat)[0]
+    close = closes([portfolio(FLAT=1)], flat)[0]
     assert close.measure.quality == Quality.INSUFFICIENT
     assert np.isnan(close.measure.risk).all()
 
 
-def test_a_hedged_book_with_a_little_left_out_is_never_riskless():
+def test_a_hedged_portfolio_with_a_little_left_out_is_never_riskless():
     bars = joined(BARS, renamed(BARS, "A", "TWIN"))
     bars = bars[~(of_symbol(bars, "B") & (bars.minute >= DAYS[-1].open))]
-    close = closes([book(A=1e6, TWIN=-1e6, B=1)], bars)[-1]
+    close = closes([portfolio(A=1e6, TWIN=-1e6, B=1)], bars)[-1]
     assert close.measure.quality == Quality.INSUFFICIENT
 
 
@@ -139,7 +141,7 @@ def test_a_symbol_without_bars_today_is_named_with_its_share_and_left_out():
     )
 
 
-def test_a_speck_of_missing_exposure_is_named_but_leaves_the_book_ok():
+def test_a_speck_of_missing_exposure_is_named_but_leaves_the_portfolio_ok():
     close = closes([worth(A=1e6, B=1e6, C=1e4)], BARS[~(of_symbol(BARS, "C") & LAST_DAY)])[-1]
     assert (statuses(close), close.measure.quality) == ({"C": Status.INSUFFICIENT}, Quality.OK)
 
@@ -150,16 +152,16 @@ def test_a_symbol_that_stops_is_stale():
     assert (statuses(close), close.measure.quality) == ({"B": Status.STALE}, Quality.PARTIAL)
 
 
-def test_one_unpriced_position_among_many_keeps_a_book_from_ok():
+def test_one_unpriced_position_among_many_keeps_a_portfolio_from_ok():
     close = closes([worth(A=1e6, B=1e6, C=1e6, D=1e6, TYPO=1e-9)], BARS)[-1]
     assert statuses(close) == {"TYPO": Status.UNPRICED}
     assert (close.measure.quality, state(close)) == (Quality.PARTIAL, "unknown")
     assert close.measure.unmeasured == pytest.approx(0.2)
 
 
-@pytest.mark.parametrize("held", [book(A=1, X=1, Y=1), book(X=1)])
-def test_a_mostly_unpriced_book_has_no_figures_and_meets_no_limit(held):
-    found = batch([held, book("other", A=1)], BARS)
+@pytest.mark.parametrize("held", [portfolio(A=1, X=1, Y=1), portfolio(X=1)])
+def test_a_mostly_unpriced_portfolio_has_no_figures_and_meets_no_limit(held):
+    found = batch([held, portfolio("other", A=1)], BARS)
     close = next(found.latest())
     assert (close.measure.quality, state(close)) == (Quality.INSUFFICIENT, "unknown")
     assert np.isnan([*close.measure.risk.ravel(), close.pnl]).all()
@@ -178,11 +180,13 @@ def test_limits_warn_and_breach_on_the_figure_at_their_level():
     assert usage.utilisation == 0.5
 
 
-def test_calendars_do_not_mix_in_a_book_and_one_without_bars_is_unpriced():
+def test_calendars_do_not_mix_in_a_portfolio_and_one_without_bars_is_unpriced():
     calendars = Calendars(by_symbol={"*.T": "XTKS"})
     with pytest.raises(RiskmonError, match=r"7203\.T on XTKS and A on XNYS"):
-        batch([Book.of("desk", {"A": 1, "7203.T": 1})], BARS, calendars=calendars)
-    *_, tokyo = batch([EVEN, Book.of("tokyo", {"7203.T": 1})], BARS, calendars=calendars).closes()
+        batch([Portfolio.of("desk", {"A": 1, "7203.T": 1})], BARS, calendars=calendars)
+    *_, tokyo = batch(
+        [EVEN, Portfolio.of("tokyo", {"7203.T": 1})], BARS, calendars=calendars
+    ).closes()
     assert (tokyo.session, statuses(tokyo)) == (None, {"7203.T": Status.UNPRICED})
     assert tokyo.measure.quality == Quality.INSUFFICIENT
 
@@ -190,11 +194,11 @@ def test_calendars_do_not_mix_in_a_book_and_one_without_bars_is_unpriced():
 def test_a_single_positions_forecast_is_its_symbols_times_its_exposure():
     bars = simulated("2025-10-01", 41, ["A"])  # the next is a half day
     own = estimate_forecasts([bars], Method(drift_span=0), CALENDARS)[-2:]
-    for symbols, books in zip(own, batch([book(A=50)], bars).forecasts(), strict=True):
-        assert (books.session.day, books.model) == (symbols.session, symbols.model)
+    for symbols, portfolios in zip(own, batch([portfolio(A=50)], bars).forecasts(), strict=True):
+        assert (portfolios.session.day, portfolios.model) == (symbols.session, symbols.model)
         expected = 50 * bars.close[-1] * np.array([symbols.var, symbols.es])
-        assert books.risk == pytest.approx(expected, rel=1e-9)
-        assert (books.session.minutes, books.sessions) == (210, 41)
+        assert portfolios.risk == pytest.approx(expected, rel=1e-9)
+        assert (portfolios.session.minutes, portfolios.sessions) == (210, 41)
 
 
 def test_a_split_in_the_history_changes_no_forecast_and_is_pointed_out():

@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from monitor.kafka.config import Broker
+from monitor.kafka.config import KafkaConfig
 from producers.feeds.vendor import Cause
 from tests.producers.feeds.running import OPEN, TEN, fill, last_versions
 from tests.producers.feeds.servers import flat
@@ -21,14 +21,14 @@ def kafka(kafka_jars, tmp_path):
 
 @pytest.fixture
 def broker(kafka):
-    return Broker(kafka.address)
+    return KafkaConfig(kafka.address)
 
 
 @pytest.mark.parametrize("idempotence", [True, False])
 async def test_an_outage_that_fills_the_buffer_loses_nothing(
     server, start, kafka, prefix, idempotence, caplog
 ):
-    broker = Broker(kafka.address, idempotence=idempotence)
+    broker = KafkaConfig(kafka.address, idempotence=idempotence)
     fill(server, ["AAPL"], range(OPEN, TEN))
     feed = start(broker, buffer_bars=50, backoff_seconds=0.1)
     await feed.until_live()

@@ -8,7 +8,7 @@ _VIEW = sa.table("portfolios", *(sa.column(n, sa.Date if n == "session" else Non
 
 
 def stored_rows(database):
-    """The current rows of the `portfolios` view, as `tests.support.books.rows_of` gives them."""
+    """The current rows of the `portfolios` view, as `rows_of` gives them."""
     with database.reading() as connection:
         return sorted(map(tuple, connection.execute(_VIEW.select())))
 
@@ -17,7 +17,7 @@ def start(rig, folder, *flags, env=None):
     """The service as a process, on the folder's positions.csv."""
     arguments = ["portfolio", "--positions", folder / "positions.csv", *rig.kafka_flags]
     arguments += ["--store", rig.store_url, "--portfolio-topic", f"{rig.group}.portfolios"]
-    arguments += ["--portfolio-group", f"{rig.group}-books", "--minute-wait", "0.5"]
+    arguments += ["--portfolio-group", f"{rig.group}-portfolios", "--minute-wait", "0.5"]
     if rig.broker.idempotence:  # the embedded broker is too slow to answer for this
         arguments += ["--session-timeout", "4"]
     log = folder / f"portfolio-{len(rig.monitors)}.log"

@@ -8,45 +8,45 @@ import pytest
 from monitor.engine.portfolios.limits import RiskLimits
 from monitor.errors import RiskmonError
 from monitor.kafka import codec
-from monitor.kafka.client import Batch
-from monitor.kafka.config import Broker
+from monitor.kafka.client import RecordBatch
+from monitor.kafka.config import KafkaConfig
 from monitor.market.calendars import Calendars
 from monitor.risk.method import Method
 from monitor.service.portfolios import messages
 from monitor.service.portfolios.metrics import PortfolioMetrics
-from monitor.service.portfolios.processor import Worker
+from monitor.service.portfolios.processor import PortfolioProcessor
 from monitor.service.portfolios.retrying_store import PatientArchive
 from monitor.service.portfolios.settings import PortfolioSettings
-from monitor.service.portfolios.snapshots import Board
+from monitor.service.portfolios.snapshots import PortfolioSnapshots
 from monitor.store import Database, leases
 from monitor.store.portfolios import PortfolioStore
 from tests.service.portfolios.support import stored_rows
 from tests.support.bars import joined, sessions, simulated
 from tests.support.command import riskmon
-from tests.support.portfolios import batch, book, closes, of_symbol, rows_of
-from tests.support.stepped import NOW, Desk
+from tests.support.portfolios import batch, closes, of_symbol, portfolio, rows_of
+from tests.support.stepped import NOW, SteppedEngine
 
 DAYS = sessions("2025-11-25", 3)
 BARS = simulated("2025-11-25", 3, tuple("ABCDE"))
-BOOK = book(A=100, B=-40, C=70, D=90, E=20)
+PORTFOLIO = portfolio(A=100, B=-40, C=70, D=90, E=20)
 LIMITS = RiskLimits({"desk": {"var": 1e9}}, 0.01)
 
 
 class Bench:
-    def __init__(self, database, books, seen=0, **options):
-        settings = PortfolioSettings(broker=Broker(""), limits=LIMITS, **options)
+    def __init__(self, database, portfolios, seen=0, **options):
+        settings = PortfolioSettings(broker=KafkaConfig(""), limits=LIMITS, **options)
         metrics, self.now = PortfolioMetrics(), NOW
-        self.board = Board(settings, books, {})
+        self.snapshots = PortfolioSnapshots(settings, portfolios, {})
         archive = PatientArchive(PortfolioStore(database, settings.method), metrics)
-        self.worker = Worker(settings, archive, self.board, metrics, {0: seen})
-        self.offset = self.worker.hold(books, NOW)[0]
+        self.worker = PortfolioProcessor(settings, archive, self.snapshots, metrics, {0: seen})
+        self.offset = self.worker.hold(portfolios, NOW)[0]
 
     def read(self, bars):
         """Gives the closes that follow."""
         values = list(map(codec.encode, codec.to_messages(bars)))
         offsets = list(range(self.offset, self.offset + len(values)))
         self.offset += len(values)
-        self.worker.ingest({0: Batch(self.now, offsets, values=values)}, self.now)
+        self.worker.ingest({0: RecordBatch(self.now, offsets, values=values)}, self.now)
         self.now += 10
         self.worker.live(self.now)
         published = []
@@ -66,37 +66,37 @@ def revisions(published):
 
 
 def store_as_monitor(database, bars):
-    claim = leases.claim(database, "market.bars", [0])
-    monitor, claim.offsets[0] = Desk(database), len(bars)
+    lease = leases.acquire(database, "market.bars", [0])
+    monitor, lease.offsets[0] = SteppedEngine(database), len(bars)
     monitor.engine.ingest(bars, NOW)
-    monitor.store.write(monitor.engine.flush(), [], claim)
+    monitor.store.write(monitor.engine.flush(), [], lease)
 
 
 def test_one_symbols_days_after_anothers_end_in_the_batchs_closes(store_url):
     with Database(store_url) as database:
-        bench = Bench(database, [BOOK])
+        bench = Bench(database, [PORTFOLIO])
         for symbol in BARS.symbols:
             bench.read(BARS[of_symbol(BARS, symbol)])
-        assert stored_rows(database) == rows_of(closes([BOOK], BARS))
+        assert stored_rows(database) == rows_of(closes([PORTFOLIO], BARS))
 
 
 def test_a_late_bar_revises_a_close_with_the_positions_of_its_time(database):
-    bench = Bench(database, [BOOK])
+    bench = Bench(database, [PORTFOLIO])
     assert revisions(bench.read(BARS)) == [("25", 1), ("26", 1), ("28", 1)]
-    bench.worker.hold([book(A=1)], NOW)
+    bench.worker.hold([portfolio(A=1)], NOW)
     late = BARS[(BARS.minute == DAYS[0].close - 1) & of_symbol(BARS, "B")]
     assert revisions(bench.read(late)) == [("25", 1)]
     late.close[:] *= 1.02
     assert revisions(bench.read(late)) == [("25", 2)]
-    assert stored_rows(database) == rows_of(closes([BOOK], joined(BARS, late)))
+    assert stored_rows(database) == rows_of(closes([PORTFOLIO], joined(BARS, late)))
 
 
 def test_export_prints_the_current_closes_and_on_request_the_superseded(store_url):
-    books = [book("Zinc", A=100, B=-40), book("alpha", B=5)]
+    portfolios = [portfolio("Zinc", A=100, B=-40), portfolio("alpha", B=5)]
     late = BARS[(BARS.minute == DAYS[0].close - 1) & of_symbol(BARS, "A")]
     late.close[:] *= 1.02
     with Database(store_url) as database:
-        bench = Bench(database, books)
+        bench = Bench(database, portfolios)
         bench.read(BARS)
         bench.read(late)
 
@@ -104,7 +104,9 @@ def test_export_prints_the_current_closes_and_on_request_the_superseded(store_ur
         printed = riskmon("export", "portfolios", "--store", store_url, "--format", "json", *flags)
         return json.loads(printed.stdout)
 
-    expected = sorted(closes(books, joined(BARS, late)), key=lambda close: close.book.name)
+    expected = sorted(
+        closes(portfolios, joined(BARS, late)), key=lambda close: close.portfolio.name
+    )
     assert [tuple(row.values()) for row in exported()] == [
         (name, str(day), *rest)
         for close in expected
@@ -119,21 +121,21 @@ def test_a_late_bar_reprices_a_later_close_that_lacks_its_symbol(database):
     bars = BARS[~(of_symbol(BARS, "E") & (BARS.minute >= DAYS[1].open))]
     late = bars[(bars.minute == DAYS[0].close - 1) & of_symbol(bars, "E")]
     late.close[:] *= 1.02
-    bench = Bench(database, [BOOK])
+    bench = Bench(database, [PORTFOLIO])
     bench.read(bars)
     assert revisions(bench.read(late)) == [("25", 2), ("26", 2), ("28", 2)]
-    assert stored_rows(database) == rows_of(closes([BOOK], joined(bars, late)))
+    assert stored_rows(database) == rows_of(closes([PORTFOLIO], joined(bars, late)))
 
 
 def test_a_close_is_not_redone_from_what_kafka_has_left_of_it(database):
-    Bench(database, [BOOK]).read(BARS)
+    Bench(database, [PORTFOLIO]).read(BARS)
     remnant = BARS[(BARS.minute >= DAYS[0].open + 200) & (BARS.minute < DAYS[1].open)]
-    assert Bench(database, [BOOK]).read(remnant) == []
-    assert stored_rows(database) == rows_of(closes([BOOK], BARS))
+    assert Bench(database, [PORTFOLIO]).read(remnant) == []
+    assert stored_rows(database) == rows_of(closes([PORTFOLIO], BARS))
 
 
 def test_only_offsets_before_the_open_session_are_safe(database):
-    bench = Bench(database, [BOOK])
+    bench = Bench(database, [PORTFOLIO])
     bench.read(BARS[BARS.minute < DAYS[1].open + 100])
     assert bench.worker.safe_offsets() == {0: 5 * 390}
     bench.read(BARS[BARS.minute >= DAYS[1].open + 100])
@@ -143,67 +145,67 @@ def test_only_offsets_before_the_open_session_are_safe(database):
 def test_it_reads_on_from_a_store_that_lags_and_closes_nothing_twice(database):
     store_as_monitor(database, BARS[:2500])
     seen = np.count_nonzero(BARS.minute < DAYS[2].open)
-    bench = Bench(database, [BOOK], seen)
+    bench = Bench(database, [PORTFOLIO], seen)
     assert bench.offset == 2500
     assert revisions(bench.read(BARS[2500:])) == [("28", 1)]
-    assert stored_rows(database) == rows_of(closes([BOOK], BARS)[-1:])
+    assert stored_rows(database) == rows_of(closes([PORTFOLIO], BARS)[-1:])
 
 
 def test_only_a_new_symbol_needs_the_bars_since_the_stores(database):
-    bench = Bench(database, [book(A=1, B=1)])
+    bench = Bench(database, [portfolio(A=1, B=1)])
     bench.read(BARS[:3000])
     store_as_monitor(database, BARS[:2500])
-    assert bench.worker.hold([book(A=5)], NOW) == {}
-    assert bench.worker.hold([BOOK], NOW) == {0: 2500}
+    assert bench.worker.hold([portfolio(A=5)], NOW) == {}
+    assert bench.worker.hold([PORTFOLIO], NOW) == {0: 2500}
     bench.offset = 2500
     bench.read(BARS[2500:])
     later = [row for row in stored_rows(database) if row[1] > DAYS[0].day]
-    assert later == rows_of(closes([BOOK], BARS)[1:])
+    assert later == rows_of(closes([PORTFOLIO], BARS)[1:])
 
 
 def test_forecasts_use_the_store_and_outlast_freeing_old_sessions(database):
-    bars, held = simulated("2025-10-01", 12, ("A", "B")), book(A=3, B=4)
+    bars, held = simulated("2025-10-01", 12, ("A", "B")), portfolio(A=3, B=4)
     store_as_monitor(database, bars)
     bench = Bench(database, [held])
     bench.read(bars)
-    [desk] = bench.worker._desks.values()
-    assert len(desk.tape.heard_sessions) == 6
+    [desk] = bench.worker._engines.values()
+    assert len(desk.bar_cache.heard_sessions) == 6
     while not (published := bench.worker.foresee()):
         pass
     expected = [messages.forecast(f, Method().levels) for f in batch([held], bars).forecasts()]
     assert published == list(map(messages.keyed, expected))
-    bench.board.books = [book(A=3)]
-    [entry] = bench.board.entries(NOW)
+    bench.snapshots.portfolios = [portfolio(A=3)]
+    [entry] = bench.snapshots.entries(NOW)
     assert (entry.forecasts, entry.current, entry.limits[0].state) == ([], False, "unknown")
 
 
 def test_a_limit_is_unknown_once_the_feed_is_silent_in_trading_hours(database):
-    bench = Bench(database, [BOOK])
+    bench = Bench(database, [PORTFOLIO])
     bench.now = now = (DAYS[1].open + 100) * 60
     bench.read(BARS[BARS.minute < DAYS[1].open + 100])
-    states = [next(bench.board.entries(now + age)).limits[0].state for age in (800, 1000)]
+    states = [next(bench.snapshots.entries(now + age)).limits[0].state for age in (800, 1000)]
     assert states == ["ok", "unknown"]
 
 
 def test_a_close_is_current_overnight_until_a_session_passes_in_silence(database):
-    bench = Bench(database, [BOOK])
+    bench = Bench(database, [PORTFOLIO])
     bench.now = DAYS[0].close * 60
     bench.read(BARS[BARS.minute < DAYS[0].close])
     minutes = DAYS[0].close + 300, DAYS[1].open + 5, DAYS[1].open + 16, DAYS[1].close + 300
-    current = [next(bench.board.entries(minute * 60)).current for minute in minutes]
+    current = [next(bench.snapshots.entries(minute * 60)).current for minute in minutes]
     assert current == [True, True, False, False]
 
 
 def test_a_store_on_another_calendar_is_refused(database):
     store_as_monitor(database, BARS[:10])
     with pytest.raises(RiskmonError, match="on the calendar XNYS, not XLON"):
-        Bench(database, [BOOK], calendars=Calendars("XLON"))
+        Bench(database, [PORTFOLIO], calendars=Calendars("XLON"))
 
 
 def test_the_largest_message_fits_kafkas_limit_and_names_the_doubtful_first():
     method = Method(levels=tuple(np.linspace(0.01, 0.2, 16)), estimator="rq")
     names = [f"{number:064}" for number in range(messages.MAX_LISTED + 20)]
-    held = book(**dict.fromkeys(names, -1 / 3e9), TYPO=1)
+    held = portfolio(**dict.fromkeys(names, -1 / 3e9), TYPO=1)
     [close] = closes([held], simulated("2025-11-28", 1, names), method)
     _, value = messages.keyed(messages.live(close, method.levels, []))
     assert len(value) < 2**20

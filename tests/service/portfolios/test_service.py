@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from monitor.kafka.config import Broker
+from monitor.kafka.config import KafkaConfig
 from monitor.service.portfolios.metrics import FAMILIES
 from monitor.store import Database, schema
 from tests.service.portfolios import support
@@ -16,24 +16,24 @@ from tests.support.bars import disordered, read, sessions, simulated
 from tests.support.command import riskmon
 from tests.support.kafka import ApacheKafka, read_topic
 from tests.support.needs import ROOT
-from tests.support.portfolios import batch, book, closes, rows_of, write_positions
+from tests.support.portfolios import batch, closes, portfolio, rows_of, write_positions
 
 DAYS = sessions("2025-11-25", 3)
 BARS = simulated("2025-11-25", 3, tuple("ABCDEF"))
-BOOKS = [book(A=100, B=-40, C=70, D=90, E=20), book("pair", A=5, F=-5)]
+PORTFOLIOS = [portfolio(A=100, B=-40, C=70, D=90, E=20), portfolio("pair", A=5, F=-5)]
 MORNING = BARS.minute < DAYS[1].open + 100
 
 
-def start(rig, folder, *flags, books=BOOKS):
-    write_positions(books, folder / "positions.csv")
+def start(rig, folder, *flags, portfolios=PORTFOLIOS):
+    write_positions(portfolios, folder / "positions.csv")
     return support.start(rig, folder, *flags)
 
 
-def assert_settles_on(rig, books, bars):
-    expected = closes(books, bars)
+def assert_settles_on(rig, portfolios, bars):
+    expected = closes(portfolios, bars)
     with Database(rig.store_url) as database:
         eventually(lambda: stored_rows(database) == rows_of(expected), "the batch's closes")
-    wanted = {(c.book.name, str(c.session.day)): c.measure.risk[0].tolist() for c in expected}
+    wanted = {(c.portfolio.name, str(c.session.day)): c.measure.risk[0].tolist() for c in expected}
 
     def are_published(messages):
         found = sorted((m for m in messages if m["kind"] == "close"), key=lambda m: m["revision"])
@@ -61,11 +61,11 @@ def reaches(service, elapsed, **fields):
 def test_live_equals_batch_with_late_and_revised_bars(sqlite_rig, tmp_path):
     service = start(sqlite_rig, tmp_path, "--var-limits", "desk=10", "--es-limits", "pair=1e9")
     sqlite_rig.send(disordered(BARS, seed=1, reach=600))
-    assert_settles_on(sqlite_rig, BOOKS, BARS)
+    assert_settles_on(sqlite_rig, PORTFOLIOS, BARS)
 
-    desk, _ = batch(BOOKS, BARS).latest()
+    desk, _ = batch(PORTFOLIOS, BARS).latest()
     var = desk.measure.risk[0, -1]
-    forecast = next(batch(BOOKS, BARS).forecasts()).risk[1, -1]
+    forecast = next(batch(PORTFOLIOS, BARS).forecasts()).risk[1, -1]
     of_desk = {"portfolio": "desk", "level": "0.01"}
     eventually(lambda: service.metric("portfolio_var", **of_desk) == var, "the close's VaR")
     eventually(
@@ -88,12 +88,12 @@ def test_live_equals_batch_with_late_and_revised_bars(sqlite_rig, tmp_path):
 @pytest.mark.slow
 def test_a_full_speed_replay_beside_the_monitor_disturbs_nothing(postgres_rig, shared, tmp_path):
     rig, files = postgres_rig, sorted((shared / "data/us-2020").glob("[ABIT]*.gz"))
-    books = [book(AAPL=900, BA=-400, INTC=1000, TSLA=100)]
+    portfolios = [portfolio(AAPL=900, BA=-400, INTC=1000, TSLA=100)]
     monitor = rig.start("--drift-span", "21").ready()
-    service = start(rig, tmp_path, "--drift-span", "5", books=books).ready()
+    service = start(rig, tmp_path, "--drift-span", "5", portfolios=portfolios).ready()
     riskmon("replay", *files, *rig.kafka_flags, "--speed", "max")
     bars = read(*files)
-    assert_settles_on(rig, books, bars)
+    assert_settles_on(rig, portfolios, bars)
     rig.assert_settles_on(bars)
     assert monitor.metric("reloads_total") == 0
     assert monitor.log.count("following partitions") == 1
@@ -121,15 +121,15 @@ def test_a_backlog_is_closed_once_and_a_standby_takes_over(sqlite_rig, tmp_path)
     reaches(active, 100)
     active.kill()
     sqlite_rig.send(BARS[~MORNING])
-    messages = assert_settles_on(sqlite_rig, BOOKS, BARS)
+    messages = assert_settles_on(sqlite_rig, PORTFOLIOS, BARS)
     first = [m for m in messages if m["kind"] == "close" and m["session"] == str(DAYS[0].day)]
     assert {message["revision"] for message in first} == {1}
     standby.stop()
 
 
 @pytest.mark.slow
-def test_a_bad_file_keeps_the_old_book_and_a_good_one_replaces_it(sqlite_rig, tmp_path):
-    service = start(sqlite_rig, tmp_path, "--var-limits", "desk=1e9", books=[book(A=1)])
+def test_a_bad_file_keeps_the_old_portfolio_and_a_good_one_replaces_it(sqlite_rig, tmp_path):
+    service = start(sqlite_rig, tmp_path, "--var-limits", "desk=1e9", portfolios=[portfolio(A=1)])
     sqlite_rig.send(BARS[MORNING])
     reaches(service, 100, held=1)
     (tmp_path / "positions.csv").write_text("portfolio,symbol,quantity\ndesk,A,1\ndesk,B,many\n")
@@ -137,7 +137,7 @@ def test_a_bad_file_keeps_the_old_book_and_a_good_one_replaces_it(sqlite_rig, tm
     assert shown(service)["desk"]["held"] == 1
     assert service.metric("portfolio_limit_state", state="unknown") == 1
 
-    write_positions(BOOKS, tmp_path / "positions.csv")
+    write_positions(PORTFOLIOS, tmp_path / "positions.csv")
     reaches(service, 100, held=5, coverage=1)
     assert service.ready().metric("portfolio_limit_state", state="ok") == 1
     service.stop()
@@ -147,7 +147,7 @@ def test_a_bad_file_keeps_the_old_book_and_a_good_one_replaces_it(sqlite_rig, tm
 def test_outages_of_the_broker_and_the_store_lose_no_close(kafka_jars, postgres, tmp_path):
     with (
         ApacheKafka(kafka_jars, tmp_path) as kafka,
-        rigged(Broker(kafka.address), "outage", postgres.new_database(), tmp_path) as rig,
+        rigged(KafkaConfig(kafka.address), "outage", postgres.new_database(), tmp_path) as rig,
     ):
         service = start(rig, tmp_path, "--var-limits", "desk=1e9")
         rig.send(BARS[MORNING])
@@ -163,5 +163,5 @@ def test_outages_of_the_broker_and_the_store_lose_no_close(kafka_jars, postgres,
             service.not_ready("cannot use the store")
         finally:
             postgres.start()
-        assert_settles_on(rig, BOOKS, BARS)
+        assert_settles_on(rig, PORTFOLIOS, BARS)
         service.stop()

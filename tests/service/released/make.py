@@ -15,8 +15,8 @@ from monitor.kafka import messages
 from monitor.store import Database, exports, leases
 from monitor.store.portfolios import PortfolioStore
 from tests.support.bars import day_of, joined, simulated, write_csv
-from tests.support.portfolios import book, closes
-from tests.support.stepped import DEFAULTS, NOW, Desk
+from tests.support.portfolios import closes, portfolio
+from tests.support.stepped import DEFAULTS, NOW, SteppedEngine
 
 FOLDER = Path(__file__).parent
 VIEWS = ("daily", "forecasts", "outcomes", "portfolios")
@@ -39,7 +39,7 @@ def contents(database):
 
 
 def main():
-    """Two years, a revision, an empty day, an open session, unsent messages and a book."""
+    """Two years, a revision, an empty day, an open session, unsent messages and a portfolio."""
     name = metadata.version("riskmon")
     market = simulated("2025-12-30", 4, ["SIM.A", "SIM.B"])[:-300]
     correction = market[[779]]
@@ -48,19 +48,22 @@ def main():
     with TemporaryDirectory() as scratch:
         path = Path(scratch, "risk.db")
         with Database(f"sqlite:///{path}") as database:
-            desk, claim = Desk(database), leases.claim(database, "market.bars", [0])
+            stepped, lease = SteppedEngine(database), leases.acquire(database, "market.bars", [0])
             for bars in parts:
-                desk.engine.ingest(bars, NOW, partition=0)
-                changes, labels = desk.engine.flush(), (DEFAULTS.levels, desk.store.fingerprint)
+                stepped.engine.ingest(bars, NOW, partition=0)
+                changes, labels = (
+                    stepped.engine.flush(),
+                    (DEFAULTS.levels, stepped.store.fingerprint),
+                )
                 unsent = [m for change in changes for m in messages.of_change(change, *labels)]
-                claim.offsets[0] = (claim.offsets[0] or 0) + len(bars)
-                desk.store.write(changes, unsent, claim)
-            [close] = closes([book(**{"SIM.A": 100, "SIM.B": -50})], market[:780])
+                lease.offsets[0] = (lease.offsets[0] or 0) + len(bars)
+                stepped.store.write(changes, unsent, lease)
+            [close] = closes([portfolio(**{"SIM.A": 100, "SIM.B": -50})], market[:780])
             PortfolioStore(database, DEFAULTS).record("XNYS", [(close, 780)])
-            held = contents(database) | {"unsent": len(desk.store.unsent([0], 1, 1000))}
+            held = contents(database) | {"unsent": len(stepped.store.unsent([0], 1, 1000))}
         files = {
             "db": path.read_bytes(),
-            "json": json.dumps(held | {"offset": claim.offsets[0]}).encode(),
+            "json": json.dumps(held | {"offset": lease.offsets[0]}).encode(),
             "csv": write_csv(joined(*parts), Path(scratch, "bars.csv")).read_bytes(),
         }
     for suffix, data in files.items():

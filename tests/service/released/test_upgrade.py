@@ -17,7 +17,7 @@ from monitor.store import Database, leases
 from monitor.store.database import VERSION_TABLE
 from tests.service.released.make import FOLDER, contents
 from tests.support.bars import joined, read, simulated
-from tests.support.stepped import Desk, expected, stored
+from tests.support.stepped import SteppedEngine, expected, stored
 
 RELEASES = sorted(path.name.removesuffix(".db.gz") for path in FOLDER.glob("*.db.gz"))
 
@@ -58,9 +58,9 @@ def test_a_released_store_opens_whole_and_carries_on(release, store_url, tmp_pat
         copy_to_postgres(tmp_path / "risk.db", store_url)
     held = json.loads(unpacked(release, "json"))
     with Database(store_url, create=False) as database:
-        desk = Desk(database)
-        assert len(desk.store.unsent([0], 1, 1000)) == held.pop("unsent")
-        assert leases.claim(database, "market.bars", [0]).offsets == {0: held.pop("offset")}
+        stepped = SteppedEngine(database)
+        assert len(stepped.store.unsent([0], 1, 1000)) == held.pop("unsent")
+        assert leases.acquire(database, "market.bars", [0]).offsets == {0: held.pop("offset")}
         found = contents(database)
         for name, rows in held.items():
             assert comparable(found[name], rows[0]) == comparable(rows, rows[0]), name
@@ -70,9 +70,9 @@ def test_a_released_store_opens_whole_and_carries_on(release, store_url, tmp_pat
         correction = bars[[0]]
         correction.open[:] *= 1.01
         later = joined(correction, simulated("2026-01-06", 1, ["SIM.A", "SIM.B"]))
-        desk.restart()
-        desk.feed(later)
-        desk.finish()
+        stepped.restart()
+        stepped.feed(later)
+        stepped.finish()
         for ours, batch in zip(
             stored(database)[:2], expected(joined(bars, later))[:2], strict=True
         ):

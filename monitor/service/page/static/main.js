@@ -1,6 +1,6 @@
 // What the reader has chosen, and the loop that keeps each section of the page current.
 import { get } from "./api.js";
-import * as books from "./books.js";
+import * as portfolios from "./portfolios.js";
 import * as detail from "./detail.js";
 import { find, html, update } from "./dom.js";
 import * as table from "./table.js";
@@ -16,10 +16,10 @@ let timer;
 let problems = [];
 let answeredAt = Date.now();
 let hasFailed = false;
-let servesBooks = true;
+let servesPortfolios = true;
 
 // Each fetches for the view, and gives a function that shows the answer.
-const SECTIONS = [symbols, portfolios, chosenSymbol];
+const SECTIONS = [symbols, portfolioCards, chosenSymbol];
 
 async function symbols() {
   const { level, model, search, only, sort, order, limit } = view;
@@ -33,10 +33,10 @@ async function symbols() {
   };
 }
 
-async function portfolios() {
-  const answer = servesBooks ? await get("portfolios") : null;
-  servesBooks = answer !== null;
-  return () => books.show(answer, Number(find("#level").value));
+async function portfolioCards() {
+  const answer = servesPortfolios ? await get("portfolios") : null;
+  servesPortfolios = answer !== null;
+  return () => portfolios.show(answer, Number(find("#level").value));
 }
 
 async function chosenSymbol() {

@@ -2,7 +2,7 @@
 import { find, html, update } from "./dom.js";
 import { count, number, percent, tag } from "./format.js";
 
-const MOST_BOOKS = 5;
+const MOST_PORTFOLIOS = 5;
 const MOST_PARTS = 6;
 const COLOURS = { ok: "green", unknown: "amber", warning: "amber", breach: "red" };
 const MEASURES = { var: "VaR", es: "ES" };
@@ -10,39 +10,39 @@ const MEASURES = { var: "VaR", es: "ES" };
 const money = (value) => number(value, 0).replace(/\B(?=(\d{3})+$)/g, ",");
 const figure = (name, value) => html("div", {}, html("dt", {}, name), html("dd", {}, money(value)));
 const levelName = (level) => `${+(100 * level).toFixed(4)}%`;
-const urgency = (book) => Math.max(0, ...book.limits.map(({ utilisation }) => utilisation ?? 1));
+const urgency = (portfolio) => Math.max(0, ...portfolio.limits.map(({ utilisation }) => utilisation ?? 1));
 
 export function show(answer, level) {
-  const books = (answer?.portfolios ?? []).toSorted((a, b) => urgency(b) - urgency(a));
-  const cards = books.slice(0, MOST_BOOKS).map((book) => card(book, answer, level));
-  const hidden = books.length - cards.length;
+  const portfolios = (answer?.portfolios ?? []).toSorted((a, b) => urgency(b) - urgency(a));
+  const cards = portfolios.slice(0, MOST_PORTFOLIOS).map((portfolio) => card(portfolio, answer, level));
+  const hidden = portfolios.length - cards.length;
   if (hidden) cards.push(html("small", {}, `${count(hidden)} more portfolios are not shown.`));
-  update(find("#books"), ...cards);
-  find("#books").hidden = !books.length;
+  update(find("#portfolios"), ...cards);
+  find("#portfolios").hidden = !portfolios.length;
 }
 
-function card(book, { outdated, problems }, level) {
-  const column = book.levels.findIndex((each) => each.level === level);
-  const isOld = outdated.includes(book.portfolio);
+function card(portfolio, { outdated, problems }, level) {
+  const column = portfolio.levels.findIndex((each) => each.level === level);
+  const isOld = outdated.includes(portfolio.portfolio);
   const tags = [];
   if (isOld) tags.push(tag("stale", "not current", problems.join("; ")));
-  if (book.quality !== "ok") tags.push(tag("amber", book.quality.replace("_", " "), "Data quality"));
-  const asOf = book.ts ? `${book.ts.slice(0, 16).replace("T", " ")} UTC` : "no bars yet";
+  if (portfolio.quality !== "ok") tags.push(tag("amber", portfolio.quality.replace("_", " "), "Data quality"));
+  const asOf = portfolio.ts ? `${portfolio.ts.slice(0, 16).replace("T", " ")} UTC` : "no bars yet";
   return html(
     "article",
-    { class: `card book ${isOld ? "stale" : ""}` },
-    html("div", {}, html("h2", {}, book.portfolio), ...tags, html("small", {}, `Portfolio · ${asOf}`)),
+    { class: `card portfolio ${isOld ? "stale" : ""}` },
+    html("div", {}, html("h2", {}, portfolio.portfolio), ...tags, html("small", {}, `Portfolio · ${asOf}`)),
     html(
       "dl",
       { class: "ages" },
-      figure("Gross", book.gross),
-      figure("Day’s P&L", book.pnl),
-      figure("Live VaR", book.levels[column].var),
-      figure("Live ES", book.levels[column].es),
+      figure("Gross", portfolio.gross),
+      figure("Day’s P&L", portfolio.pnl),
+      figure("Live VaR", portfolio.levels[column].var),
+      figure("Live ES", portfolio.levels[column].es),
     ),
-    html("div", { class: "limits" }, ...book.limits.map(limit)),
-    ...parts(book, column),
-    ...doubts(book),
+    html("div", { class: "limits" }, ...portfolio.limits.map(limit)),
+    ...parts(portfolio, column),
+    ...doubts(portfolio),
   );
 }
 
@@ -72,6 +72,6 @@ function doubts({ positions, unmeasured }) {
   const named = positions
     .filter(({ status }) => status !== "ok")
     .map(({ symbol, status, share }) => `${symbol} ${status.replace("_", " ")} (${share === null ? "size unknown" : percent(share, 1)})`);
-  const left = unmeasured ? `The figures leave out ${percent(unmeasured, 1)} of the book. ` : "";
+  const left = unmeasured ? `The figures leave out ${percent(unmeasured, 1)} of the portfolio. ` : "";
   return named.length ? [html("p", { class: "doubts" }, left + named.join(", "))] : [];
 }
