@@ -19,8 +19,8 @@ from pathlib import Path
 import numpy as np
 from arch import arch_model
 
-from monitor.backtest.samples import walk_forward
-from monitor.backtest.scores import BacktestSample, score_all
+from monitor.backtesting.samples import walk_forward
+from monitor.backtesting.scores import BacktestSample, score_all
 from monitor.cli.files import FileOptions
 from monitor.cli.output import note, print_rows
 from monitor.engine.results import DailyResult

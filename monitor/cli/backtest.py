@@ -17,7 +17,7 @@ from monitor.cli.output import FormatOption, note, print_rows
 from monitor.errors import RiskmonError
 
 if TYPE_CHECKING:
-    from monitor.backtest.scores import BacktestSample, Score
+    from monitor.backtesting.scores import BacktestSample, Score
 
 # The losses are left out: a figure that has seen the day's return wins them by copying it.
 IN_SAMPLE_COLUMNS = (
@@ -54,8 +54,8 @@ def backtest(
 
     --from and --to choose the days to score; earlier days still train.
     """
-    from monitor.backtest import samples as engine
-    from monitor.backtest.scores import Score, score_all
+    from monitor.backtesting import samples as engine
+    from monitor.backtesting.scores import Score, score_all
     from monitor.engine.symbols.batch import estimate_daily
 
     if report:
@@ -79,7 +79,7 @@ def backtest(
         samples = [run(history, method, calendar, days) for history, calendar in histories]
         source = "Each forecast was made from earlier days alone."
     elif store:
-        from monitor.backtest.stored import issued_forecasters, read_samples
+        from monitor.backtesting.stored import issued_forecasters, read_samples
         from monitor.store import Database
 
         with Database(store, create=False) as database:
@@ -101,7 +101,7 @@ def backtest(
     for line in notes:
         note(line)
     if report:
-        from monitor.backtest.report.page import render
+        from monitor.backtesting.report.page import render
 
         _write(report, render(samples, scores, source, notes))
     columns = IN_SAMPLE_COLUMNS if in_sample else tuple(field.name for field in fields(Score))

@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from monitor.backtest.report.page import MAX_CHARTED, render
-from monitor.backtest.scores import score_all
-from monitor.backtest.verdict import judge, ranking
+from monitor.backtesting.report.page import MAX_CHARTED, render
+from monitor.backtesting.scores import score_all
+from monitor.backtesting.verdict import judge, ranking
 from tests.support.histories import sample_of
 from tests.support.needs import need
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from monitor.backtest.statistics.coverage import kupiec
-from monitor.backtest.statistics.losses import fz0
+from monitor.backtesting.statistics.coverage import kupiec
+from monitor.backtesting.statistics.losses import fz0
 from monitor.risk.forecasts import HISTORY_SESSIONS, RiskHistory, forecast
 from tests.support.histories import LEVELS, simulated_past
 

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 from scipy.signal import lfilter
 
-from monitor.backtest.scores import BacktestSample
+from monitor.backtesting.scores import BacktestSample
 from monitor.risk.forecasts import RiskHistory
 from monitor.risk.normal import normal_risk
 

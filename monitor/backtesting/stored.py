@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator
 
 import sqlalchemy as sa
 
-from monitor.backtest.samples import REALIZED, Closed, Period, Scope, recorded
-from monitor.backtest.scores import BacktestSample
+from monitor.backtesting.samples import REALIZED, Closed, Period, Scope, recorded
+from monitor.backtesting.scores import BacktestSample
 from monitor.errors import RiskmonError
 from monitor.market.calendars import Calendars
 from monitor.risk.method import Quality

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from monitor.backtest.statistics.coverage import independence, kupiec
-from monitor.backtest.statistics.losses import fz0, pinball
-from monitor.backtest.statistics.means import ByDate, bootstrap_p, design_effect, diebold_mariano
+from monitor.backtesting.statistics.coverage import independence, kupiec
+from monitor.backtesting.statistics.losses import fz0, pinball
+from monitor.backtesting.statistics.means import ByDate, bootstrap_p, design_effect, diebold_mariano
 from monitor.risk.baselines import historical, riskmetrics
 
 

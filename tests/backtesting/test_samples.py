@@ -5,8 +5,15 @@ import msgspec
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from monitor.backtest.samples import MIN_HISTORY, Closed, Scope, in_sample, recorded, walk_forward
-from monitor.backtest.scores import score_all
+from monitor.backtesting.samples import (
+    MIN_HISTORY,
+    Closed,
+    Scope,
+    in_sample,
+    recorded,
+    walk_forward,
+)
+from monitor.backtesting.scores import score_all
 from monitor.engine.results import DailyResult
 from monitor.engine.symbols.batch import estimate_daily, estimate_forecasts
 from monitor.files import ReadOptions, read_bars

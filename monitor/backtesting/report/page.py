@@ -7,9 +7,9 @@ from datetime import date
 from html import escape
 from importlib import resources
 
-from monitor.backtest.report.chart import chart
-from monitor.backtest.scores import BacktestSample, Score
-from monitor.backtest.verdict import SIGNIFICANCE, judge, percent, ranking
+from monitor.backtesting.report.chart import chart
+from monitor.backtesting.scores import BacktestSample, Score
+from monitor.backtesting.verdict import SIGNIFICANCE, judge, percent, ranking
 
 MAX_CHARTED = 20
 

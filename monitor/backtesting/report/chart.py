@@ -6,7 +6,7 @@ from html import escape
 
 import numpy as np
 
-from monitor.backtest.scores import BacktestSample
+from monitor.backtesting.scores import BacktestSample
 from monitor.risk.arrays import Floats
 
 _WIDTH, _HEIGHT = 560, 220

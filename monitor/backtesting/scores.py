@@ -8,9 +8,9 @@ from typing import Final
 import numpy as np
 from scipy.special import chdtrc
 
-from monitor.backtest.statistics.coverage import independence, kupiec
-from monitor.backtest.statistics.losses import fz0, pinball
-from monitor.backtest.statistics.means import ByDate, bootstrap_p, design_effect, diebold_mariano
+from monitor.backtesting.statistics.coverage import independence, kupiec
+from monitor.backtesting.statistics.losses import fz0, pinball
+from monitor.backtesting.statistics.means import ByDate, bootstrap_p, design_effect, diebold_mariano
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.traffic_light import Light, traffic_light
 

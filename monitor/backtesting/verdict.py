@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from monitor.backtest.scores import MIN_EXPECTED_BREACHES, REFERENCE, Score
+from monitor.backtesting.scores import MIN_EXPECTED_BREACHES, REFERENCE, Score
 
 SIGNIFICANCE = 0.05
 

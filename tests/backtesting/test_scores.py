@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from monitor.backtest.scores import score_all
+from monitor.backtesting.scores import score_all
 from tests.support.histories import sample_of
 
 
