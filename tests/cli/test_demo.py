@@ -32,7 +32,7 @@ def test_the_simulated_demo_runs_to_its_end_with_its_portfolio_twice_on_one_stor
 def test_the_demo_keeps_out_of_a_real_monitors_store(tmp_path):
     url = f"sqlite:///{tmp_path}/risk.db"
     with Database(url) as database:
-        leases.claim(database, "market.bars", [0])
+        leases.acquire(database, "market.bars", [0])
     refused = riskmon("demo", "--once", *ANY_PORT, env={"RISKMON_STORE": url}, status=1)
     assert "belongs to `riskmon run`" in refused.stderr
 

@@ -11,7 +11,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from monitor.files import containers, delimited
+from monitor.files.formats import containers, delimited
 from monitor.files.formats.tables import read_tables
 from tests.files.support import VALUES, assert_same, market, on_wall, read, refusal
 

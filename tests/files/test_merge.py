@@ -5,15 +5,9 @@ import pandas as pd
 import pytest
 
 from monitor.errors import RiskmonError
-from monitor.files import (
-    ReadOptions,
-    bars_from_frame,
-    columnar,
-    merge,
-    read_bars,
-    read_unordered,
-    spool,
-)
+from monitor.files import ReadOptions, bars_from_frame, read_bars, read_unordered
+from monitor.files.bars import merge, spool
+from monitor.files.formats import columnar
 from tests.files.support import (
     CALENDARS,
     NEW_YORK,

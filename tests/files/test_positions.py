@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from monitor.errors import RiskmonError
-from monitor.files import ReadOptions, positions
+from monitor.files import ReadOptions
+from monitor.files.positions import reader
 from monitor.files.positions.reader import read_positions
 from monitor.market.portfolios import Portfolio
 
@@ -109,7 +110,7 @@ def test_a_doubtful_file_is_refused_whole(read, content, reason):
 
 def test_too_many_portfolios_are_refused(read):
     with pytest.raises(RiskmonError, match="1,000 portfolios"):
-        read(HEADER + "".join(f"p{n},X,1\n" for n in range(positions.MAX_BOOKS + 1)))
+        read(HEADER + "".join(f"p{n},X,1\n" for n in range(reader.MAX_BOOKS + 1)))
 
 
 @pytest.mark.parametrize(("name", "reason"), [("none.csv", "No such file"), ("", "is a folder")])

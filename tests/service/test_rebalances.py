@@ -9,11 +9,11 @@ import pytest
 from monitor.engine.portfolios.engine import GracePeriods
 from monitor.engine.portfolios.limits import RiskLimits
 from monitor.kafka.client import connect
-from monitor.service import worker
-from monitor.service.portfolios import worker as portfolio_worker
 from monitor.service.portfolios.assignor import WholeTopicAssignor
+from monitor.service.portfolios.processor import PortfolioProcessor
 from monitor.service.portfolios.service import PortfolioService
 from monitor.service.portfolios.settings import PortfolioSettings
+from monitor.service.symbols.processor import SymbolProcessor
 from monitor.service.symbols.service import SymbolService
 from monitor.service.symbols.settings import SymbolSettings
 from monitor.store import Database, Store
@@ -68,7 +68,7 @@ async def test_the_monitor(sqlite_rig, monkeypatch, step):
     settings = SymbolSettings(broker=rig.broker, topics=rig.topics, group=rig.group)
     with Database(rig.store_url) as database:
         monitor = SymbolService(settings, Store(database, settings.method, settings.calendars))
-        stalled = stall(monkeypatch, worker.SymbolProcessor, step)
+        stalled = stall(monkeypatch, SymbolProcessor, step)
         await rebalance_during(stalled, monitor, rig, partial(rig.assert_settles_on, BARS))
 
 
@@ -85,7 +85,7 @@ async def test_the_portfolio_service(sqlite_rig, monkeypatch, step):
     )
     with Database(rig.store_url) as database:
         await rebalance_during(
-            stall(monkeypatch, portfolio_worker.SymbolProcessor, step),
+            stall(monkeypatch, PortfolioProcessor, step),
             PortfolioService(settings, database, PORTFOLIOS, reload=None),
             rig,
             partial(eventually, lambda: stored_rows(database) == expected, "the batch's closes"),

@@ -9,7 +9,7 @@ from alembic.runtime.migration import MigrationContext
 from monitor import Method, RiskmonError
 from monitor.engine.symbols.engine import Limits
 from monitor.market.calendars import Calendars
-from monitor.service import backfill as backfilling
+from monitor.service.symbols import backfill as backfilling
 from monitor.store import (
     Database,
     FencedError,
