@@ -1,23 +1,96 @@
-"""A portfolio of positions."""
+"""A portfolio: its positions, its cash, and the currency of its figures."""
 
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import msgspec
 
 from monitor.errors import RiskmonError
 from monitor.market.calendars import Calendar, Calendars
+from monitor.market.currencies import major_unit
+
+
+class Cash(NamedTuple):
+    """A balance, negative for a loan."""
+
+    currency: str
+    amount: float
+
+
+class Unmodelled(NamedTuple):
+    """A position whose risk is not linear in a price, or has no bars: an option, a bond.
+
+    `size` is the positive money in `currency` that it may put at risk, or None if unknown.
+    """
+
+    symbol: str
+    kind: str
+    quantity: float
+    currency: str = ""
+    size: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Portfolio:
-    """The quantity held of each symbol, negative for a short. `symbols` are sorted and distinct."""
+    """What is held under one name. Build it with `of`.
+
+    `symbols` are sorted and distinct. For each, `quantities` has the units held, multiplier
+    included and negative for a short, and `currencies` the currency of its prices. Figures are in
+    `base_currency`. Where no currency is stated at all, every one is the empty string.
+    """
 
     name: str
     symbols: tuple[str, ...]
     quantities: tuple[float, ...]
+    currencies: tuple[str, ...]
+    cash: tuple[Cash, ...]
+    unmodelled: tuple[Unmodelled, ...]
+    base_currency: str
 
     @classmethod
-    def of(cls, name: str, quantities: dict[str, float]) -> "Portfolio":
+    def of(
+        cls,
+        name: str,
+        quantities: Mapping[str, float],
+        *,
+        currencies: Mapping[str, str] | None = None,
+        cash: Mapping[str, float] | None = None,
+        unmodelled: Iterable[Unmodelled] = (),
+        base_currency: str = "",
+    ) -> "Portfolio":
+        """Whatever names no currency is in the base, which by default is the only one named."""
         symbols = tuple(sorted(quantities))
-        return cls(name, symbols, tuple(float(quantities[symbol]) for symbol in symbols))
+        quoted = [(currencies or {}).get(symbol, "") for symbol in symbols]
+        balances = {currency: amount for currency, amount in (cash or {}).items() if amount}
+        others = sorted(unmodelled, key=lambda position: position.symbol)
+        named = {*quoted, *balances, *(position.currency for position in others)} - {""}
+        base = base_currency or _only_currency(name, named)
+        if base and "" in balances:
+            balances[base] = balances.get(base, 0) + balances.pop("")
+        return cls(
+            name,
+            symbols,
+            tuple(float(quantities[symbol]) for symbol in symbols),
+            tuple(currency or base for currency in quoted),
+            tuple(Cash(currency, float(balances[currency])) for currency in sorted(balances)),
+            tuple(position._replace(currency=position.currency or base) for position in others),
+            base,
+        )
+
+    @classmethod
+    def from_json(cls, name: str, text: str) -> "Portfolio":
+        """The inverse of `to_json`."""
+        stored = msgspec.json.decode(text)
+        if isinstance(stored.get("symbols"), list):
+            return msgspec.convert(stored, cls)
+        return cls.of(name, stored)
+
+    def to_json(self) -> str:
+        """Its stored form: the quantities by symbol, or every field if there is more to say."""
+        is_plain = not (self.base_currency or self.cash or self.unmodelled)
+        quantities = dict(zip(self.symbols, self.quantities, strict=True))
+        return msgspec.json.encode(quantities if is_plain else self).decode()
 
     def calendar(self, calendars: Calendars) -> Calendar:
         """The one calendar of its symbols. Minutes of two calendars cannot be aligned."""
@@ -29,3 +102,17 @@ class Portfolio:
                 "make one for each"
             )
         return calendars.for_symbol(self.symbols[0])
+
+
+def _only_currency(portfolio: str, named: Collection[str]) -> str:
+    if len(named) <= 1:
+        return next(iter(named), "")
+    majors = sorted({major_unit(currency)[0] for currency in named})
+    if len(majors) > 1:
+        # A default would change the meaning of a limit on the day that a foreign share is bought.
+        raise RiskmonError(
+            f"the portfolio {portfolio} holds {' and '.join(majors)}, which need a rate to be "
+            f"added; name the currency of its figures with --base-currency, and give bars of the "
+            f"rates, such as {majors[0]}{majors[1]}"
+        )
+    return majors[0]

@@ -58,7 +58,7 @@ class PortfolioStore:
         )
         with self._database.reading() as connection:
             rows = connection.execute(query).all()
-        return {name: Portfolio.of(name, msgspec.json.decode(held)) for name, held in rows}
+        return {name: Portfolio.from_json(name, held) for name, held in rows}
 
     def record(self, calendar: str, closes: Sequence[tuple[Valuation, int]]) -> list[int | None]:
         """Store the closes that differ, each given with its number of bars. Gives their revisions.
@@ -92,9 +92,7 @@ class PortfolioStore:
 
         revision = stored.revision + 1 if stored else 1
         connection.execute(portfolio_closes.update().where(current).values(superseded_at=now))
-        held = msgspec.json.encode(
-            dict(zip(portfolio.symbols, portfolio.quantities, strict=True))
-        ).decode()
+        held = portfolio.to_json()
         key = {"portfolio": portfolio.name, "session": day, "revision": revision}
         basis = {"calendar": calendar, "positions": held, "bars": bars, "digest": digest}
         connection.execute(portfolio_closes.insert(), key | figures | basis | {"written_at": now})

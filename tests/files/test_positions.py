@@ -10,7 +10,7 @@ from monitor.files.positions.reader import read_positions
 from monitor.market.portfolios import Portfolio
 
 PLAIN = "portfolio,symbol,quantity\nZürich,AAPL,1200.5\nZürich,BRK.B,-3500\n"
-PORTFOLIOS = [Portfolio("Zürich", ("AAPL", "BRK.B"), (1200.5, -3500.0))]
+PORTFOLIOS = [Portfolio.of("Zürich", {"AAPL": 1200.5, "BRK.B": -3500})]
 HEADER = "portfolio,symbol,quantity\n"
 
 
@@ -50,7 +50,7 @@ def test_files_as_people_save_them(read, content):
 def test_typed_files(write, tmp_path):
     frame = pd.DataFrame({"portfolio": 7, "symbol": ["0700.HK", "NA"], "quantity": [5, -2]})
     write(frame, tmp_path / "book.xlsx", index=False)
-    expected = [Portfolio("7", ("0700.HK", "NA"), (5.0, -2.0))]
+    expected = [Portfolio.of("7", {"0700.HK": 5, "NA": -2})]
     assert read_positions(tmp_path / "book.xlsx", ReadOptions(), print) == expected
 
 
@@ -63,14 +63,14 @@ def test_a_code_page_is_never_guessed_for_a_name(read):
 def test_rows_of_one_position_are_added_and_that_is_said(read):
     notes = []
     books = read(HEADER + "a,X,100\nb,X,7\na,X,100\na,Y,5\na,Y,-5\n", notes)
-    assert books == [Portfolio("a", ("X", "Y"), (200.0, 0.0)), Portfolio("b", ("X",), (7.0,))]
+    assert books == [Portfolio.of("a", {"X": 200, "Y": 0}), Portfolio.of("b", {"X": 7})]
     assert "several (2), such as X in a" in notes[0]
 
 
 def test_a_file_without_portfolios_is_one_book(read):
     notes = []
     assert read("symbol,quantity\nX,1\nx,2\n", notes) == [
-        Portfolio("portfolio", ("X", "x"), (1.0, 2.0))
+        Portfolio.of("portfolio", {"X": 1, "x": 2})
     ]
     assert "read as one" in notes[0]
     assert "X and x are read as two" in notes[1]
