@@ -1,7 +1,7 @@
 """Minute bars in columns, and the rules for which of them are usable."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Any, Self
@@ -10,12 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_SYMBOL_LENGTH = 64
+# The longest bar, in minutes. Longer ones leave a session too few returns to fit.
+MAX_INTERVAL = 15
+# How far a bar's start may lie ahead of this machine's clock.
+CLOCK_SKEW_SECONDS = 60
 
 # Vendors write a missing price as the largest 64-bit integer, raw or in units of 1e-9.
 _SCALED_SENTINEL = (2**63 - 1) / 1e9
 _MAX_PRICE = 1e15
 _MIN_PRICE = 1e-15
 _MAX_VOLUME = 1e18
+
+COLUMNS = ("code", "minute", "open", "high", "low", "close", "volume", "interval")
 
 
 class Rejection(StrEnum):
@@ -42,6 +48,7 @@ class Bars:
 
     `symbols[code[i]]` is the symbol of row i, and `minute` is the bar's start in minutes since
     the Unix epoch. Only `close` is always given: NaN in another column means "not reported".
+    `interval` is each bar's length in minutes, from 1 to `MAX_INTERVAL`; one value serves all rows.
     """
 
     symbols: Sequence[str]
@@ -52,14 +59,16 @@ class Bars:
     low: NDArray[np.float64]
     close: NDArray[np.float64]
     volume: NDArray[np.float64]
+    interval: NDArray[Any] = field(default_factory=lambda: np.ones(1, np.uint8))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "interval", np.broadcast_to(self.interval, self.code.shape))
 
     def __len__(self) -> int:
         return len(self.code)
 
     def __getitem__(self, rows: slice | NDArray[Any]) -> Self:
-        columns = self.code, self.minute, self.open, self.high, self.low, self.close, self.volume
-        code, minute, *values = (column[rows] for column in columns)
-        return type(self)(self.symbols, code, minute, *values)  # type: ignore[arg-type]
+        return type(self)(self.symbols, **{name: getattr(self, name)[rows] for name in COLUMNS})
 
     def faults(self) -> dict[Rejection, NDArray[np.bool_]]:
         """Masks of the rows whose numbers are unusable. A row is in one mask at most."""

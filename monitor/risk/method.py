@@ -13,6 +13,9 @@ Aggregation = Literal["cf", "mc", "ensemble"]
 EstimatorName = Literal["rrm", "rq"]
 Forecaster = Literal["ar1", "calibrated", "ema", "random_walk"]
 
+# How many sessions back a live window may reach.
+WINDOW_REACH_SESSIONS = 5
+
 
 class Quality(IntEnum):
     """How far a result can be trusted. The values are stored: never renumber them."""

@@ -11,7 +11,7 @@ from monitor.market.calendars import Calendars
 from producers.simulator import SimulatedMarket
 
 CALENDARS = Calendars()
-COLUMNS = ("minute", "open", "high", "low", "close", "volume")
+COLUMNS = ("minute", "open", "high", "low", "close", "volume", "interval")
 
 
 def minute(text):

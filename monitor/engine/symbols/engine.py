@@ -14,13 +14,12 @@ from monitor.engine.symbols.end_of_day import EndOfDayUpdate
 from monitor.engine.symbols.routing import IngestResult, Placed, route
 from monitor.engine.symbols.summary import SymbolSummary
 from monitor.engine.symbols.tracker import CalendarGroup, SymbolTracker
-from monitor.market.bars import Bars, Rejection
+from monitor.market.bars import CLOCK_SKEW_SECONDS, Bars, Rejection
 from monitor.market.calendars import Calendars
 from monitor.risk.arrays import Ints
 from monitor.risk.estimator import Estimator
 from monitor.risk.method import Method
 
-_CLOCK_SKEW_SECONDS = 60
 # Settlement reads the records of about this many days at a time, which bounds its memory.
 _DAYS_PER_READ = 250
 
@@ -87,7 +86,7 @@ class SymbolEngine:
         """Apply a batch of bars from one partition. Their times may be in any order."""
         ingested = IngestResult()
         names = [self._calendars.name_for(symbol) for symbol in bars.symbols]
-        future = bars.minute * 60 > now + _CLOCK_SKEW_SECONDS
+        future = bars.minute * 60 > now + CLOCK_SKEW_SECONDS
         ingested.refuse(np.flatnonzero(future), Rejection.FUTURE)
         for name in dict.fromkeys(names):
             group = self._group(name)

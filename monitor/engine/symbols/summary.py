@@ -11,10 +11,9 @@ from monitor.engine.history import BREACHED, UNSCORED
 from monitor.engine.results import DailyResult, ForecastResult
 from monitor.engine.state import Records
 from monitor.market.calendars import Calendar
-from monitor.risk.method import Quality
+from monitor.risk.method import WINDOW_REACH_SESSIONS, Quality
 
 TRAFFIC_LIGHT_SESSIONS = 250
-_WINDOW_REACH_SESSIONS = 5
 
 
 class Score(NamedTuple):
@@ -49,7 +48,7 @@ class SymbolSummary:
             return cls()
         holding = [forecast for forecast in records.forecasts.values() if _holds(forecast)]
         newest = max((forecast.session for forecast in holding), default=date.min)
-        recent = history[-_WINDOW_REACH_SESSIONS - 1 :]
+        recent = history[-WINDOW_REACH_SESSIONS - 1 :]
         days = [date.fromordinal(day) for day in recent["day"].tolist()]
         sessions = zip(days, recent["minutes"].tolist(), recent["quality"].tolist(), strict=True)
         scores = []
@@ -76,7 +75,7 @@ class SymbolSummary:
     def tail_days(self, calendar: Calendar, session: int) -> list[date]:
         """The earlier sessions that a live window of `session` reaches into, oldest first."""
         today = calendar.sessions[session]
-        reach = calendar.sessions[max(session - _WINDOW_REACH_SESSIONS, 0)].day
+        reach = calendar.sessions[max(session - WINDOW_REACH_SESSIONS, 0)].day
         days: list[date] = []
         missing = today.minutes
         for day, minutes in reversed(self.usable):
