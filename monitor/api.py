@@ -8,7 +8,7 @@ import pandas as pd
 
 from monitor.engine.results import DAILY_COLUMNS, FORECAST_COLUMNS
 from monitor.engine.symbols.batch import estimate_daily, estimate_forecasts
-from monitor.files import ReadOptions, bars_from_frame
+from monitor.files import Note, ReadOptions, bars_from_frame
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendars
 from monitor.risk.method import Method
@@ -62,9 +62,9 @@ def forecast(
 
 
 def _read(frame: pd.DataFrame, calendars: Calendars, options: ReadOptions) -> Bars:
-    def report(line: str) -> None:
+    def report(note: Note) -> None:
         # A warning shows in a notebook without any set-up of logging.
-        _log.log(logging.WARNING if "dropped" in line else logging.INFO, "%s", line)
+        _log.log(logging.WARNING if note.warning else logging.INFO, "%s", note)
 
     return bars_from_frame(frame, calendars, options, report)
 

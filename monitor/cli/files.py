@@ -3,15 +3,16 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from monitor.cli.options import option
 from monitor.cli.output import note
+from monitor.cli.settings import split_pairs
 
 if TYPE_CHECKING:
-    from monitor.files import BarSource
+    from monitor.files import BarSource, ReadOptions
     from monitor.market.bars import Bars
     from monitor.market.calendars import Calendars
 
@@ -27,6 +28,8 @@ Files = Annotated[
 
 @dataclass(frozen=True)
 class FileOptions:
+    """The options that settle what a file leaves open."""
+
     symbol: Annotated[str | None, option("Files", "The symbol of files that hold none.")] = None
     timezone: Annotated[
         str | None, option("Files", "The zone of times without an offset, such as UTC.")
@@ -43,15 +46,27 @@ class FileOptions:
     encoding: Annotated[
         str | None, option("Files", "The code page of text that is not Unicode, such as cp1251.")
     ] = None
+    columns: Annotated[
+        str, option("Files", "Columns by name or number, such as time=Dates,close=TRDPRC_1.")
+    ] = ""
+    price_scale: Annotated[
+        float | None, option("Files", "What fixed-point prices are divided by, such as 10000.")
+    ] = None
+
+    def build(self) -> "ReadOptions":
+        from monitor.files import ReadOptions
+
+        parsed: dict[str, Any] = {"columns": split_pairs(self.columns, "--columns", "close=Last")}
+        return ReadOptions(**vars(self) | parsed)
 
     def open(self, paths: Sequence[Path], calendars: "Calendars") -> "BarSource":
         """Read the files, saying on stderr how."""
-        from monitor.files import ReadOptions, read_bars
+        from monitor.files import read_bars
 
-        return read_bars(paths, calendars, ReadOptions(**vars(self)), note)
+        return read_bars(paths, calendars, self.build(), note)
 
     def unordered(self, paths: Sequence[Path], calendars: "Calendars") -> Iterator["Bars"]:
         """The same bars, sooner, for a command that does not need them in time order."""
-        from monitor.files import ReadOptions, read_unordered
+        from monitor.files import read_unordered
 
-        return read_unordered(paths, calendars, ReadOptions(**vars(self)), note)
+        return read_unordered(paths, calendars, self.build(), note)

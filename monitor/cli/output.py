@@ -17,7 +17,7 @@ FormatOption = Annotated[Format, typer.Option("--format", help="How to print the
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def note(text: str) -> None:
+def note(text: object) -> None:
     """Tell the user something beside the rows."""
     print(text, file=sys.stderr)
 

@@ -12,7 +12,7 @@ from typing import Annotated, Any, get_args
 import typer
 from typer.models import OptionInfo
 
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, settings_as_flags
 
 # One file serves all commands, so a key is unknown only if no command takes it.
 _known_keys: set[str] = set()
@@ -59,7 +59,8 @@ def configurable(command: Callable[..., None]) -> Callable[..., None]:
             name: group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
             for name, group in groups.items()
         }
-        command(**built, **values)
+        with settings_as_flags():
+            command(**built, **values)
 
     keyword = inspect.Parameter.KEYWORD_ONLY
     parameters = [_with_variable(parameter).replace(kind=keyword) for parameter in parameters]

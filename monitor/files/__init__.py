@@ -2,6 +2,15 @@
 
 from monitor.files.bars.reader import bars_from_frame, read_bars, read_unordered
 from monitor.files.bars.source import BarSource
+from monitor.files.notes import Note, Report
 from monitor.files.options import ReadOptions
 
-__all__ = ["BarSource", "ReadOptions", "bars_from_frame", "read_bars", "read_unordered"]
+__all__ = [
+    "BarSource",
+    "Note",
+    "ReadOptions",
+    "Report",
+    "bars_from_frame",
+    "read_bars",
+    "read_unordered",
+]

@@ -1,5 +1,14 @@
 import pytest
 
+from monitor.errors import settings_as_flags
+
+
+@pytest.fixture(autouse=True)
+def flags():
+    """Messages name settings as the commands do."""
+    with settings_as_flags():
+        yield
+
 
 @pytest.fixture
 def save(tmp_path):

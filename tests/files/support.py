@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from monitor.errors import RiskmonError
-from monitor.files import ReadOptions, read_bars
+from monitor.files import Note, ReadOptions, read_bars
 from monitor.market.calendars import Calendars
 
 CALENDARS = Calendars()
@@ -68,7 +68,15 @@ def to_frame(chunks):
 @dataclass
 class Read:
     bars: pd.DataFrame
-    report: str
+    notes: list[Note]
+
+    @property
+    def report(self):
+        return "\n".join(note.text for note in self.notes)
+
+    @property
+    def warnings(self):
+        return "\n".join(note.text for note in self.notes if note.warning)
 
     @property
     def symbols(self):
@@ -76,9 +84,9 @@ class Read:
 
 
 def read(*paths, calendars=CALENDARS, **options):
-    lines = []
-    with read_bars(paths, calendars, ReadOptions(**options), lines.append) as source:
-        return Read(to_frame(source.chunks()), "\n".join(lines))
+    notes = []
+    with read_bars(paths, calendars, ReadOptions(**options), notes.append) as source:
+        return Read(to_frame(source.chunks()), notes)
 
 
 def refusal(*paths, **options):

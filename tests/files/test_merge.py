@@ -49,7 +49,7 @@ def test_the_external_merge_equals_a_plain_sort(save, monkeypatch, seed):
         assert (source.rows, source.symbols) == (len(expected), ["A", "B", "C"])
         last = expected.groupby("symbol")["ts"].max()
         assert source.last_minute == {symbol: ts.timestamp() // 60 for symbol, ts in last.items()}
-    assert f"dropped {4500 - len(expected):,} rows for a later version" in lines[-1]
+    assert f"dropped {4500 - len(expected):,} rows for a later version" in lines[-1].text
 
 
 def test_a_revision_wins_and_volume_is_not_doubled(save):

@@ -64,7 +64,7 @@ def test_rows_of_one_position_are_added_and_that_is_said(read):
     notes = []
     books = read(HEADER + "a,X,100\nb,X,7\na,X,100\na,Y,5\na,Y,-5\n", notes)
     assert books == [Portfolio.of("a", {"X": 200, "Y": 0}), Portfolio.of("b", {"X": 7})]
-    assert "several (2), such as X in a" in notes[0]
+    assert "several (2), such as X in a" in notes[0].text
 
 
 def test_a_file_without_portfolios_is_one_book(read):
@@ -72,8 +72,8 @@ def test_a_file_without_portfolios_is_one_book(read):
     assert read("symbol,quantity\nX,1\nx,2\n", notes) == [
         Portfolio.of("portfolio", {"X": 1, "x": 2})
     ]
-    assert "read as one" in notes[0]
-    assert "X and x are read as two" in notes[1]
+    assert "read as one" in notes[0].text
+    assert "X and x are read as two" in notes[1].text
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,7 @@ from monitor.engine.portfolios.revaluation import FORECAST_COLUMNS
 from monitor.engine.portfolios.valuation import COLUMNS, Valuation
 from monitor.engine.portfolios.window import Status
 from monitor.engine.results import DailyResult
-from monitor.files import ReadOptions
-from monitor.files.bars.drops import plural
+from monitor.files.notes import plural
 from monitor.files.positions.reader import read_positions
 from monitor.market.calendars import Calendar, Calendars
 from monitor.market.portfolios import Portfolio
@@ -31,7 +30,7 @@ _MEANINGS = {
 
 
 def read_portfolios(path: Path, reading: FileOptions, calendars: Calendars) -> list[Portfolio]:
-    portfolios = read_positions(path, ReadOptions(**vars(reading)), note)
+    portfolios = read_positions(path, reading.build(), note)
     by_calendar(portfolios, calendars)  # a mixed portfolio is refused before any bar is read
     return portfolios
 

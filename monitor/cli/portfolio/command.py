@@ -61,7 +61,6 @@ def portfolio(
             batch.print_closes(valued, method, allowed, style)
         return
 
-    from monitor.files import ReadOptions
     from monitor.service.portfolios.positions_file import PositionsFile
     from monitor.service.portfolios.settings import PortfolioSettings
 
@@ -73,7 +72,7 @@ def portfolio(
         raise RiskmonError(
             f"{WorkerOptions.group} is the monitor's group; change --portfolio-group"
         )
-    file = PositionsFile(positions, ReadOptions(**vars(reading)))
+    file = PositionsFile(positions, reading.build())
     for portfolio in file.portfolios:
         portfolio.calendar(calendars)
     live = PortfolioSettings(

@@ -3,6 +3,7 @@
 from collections import Counter
 
 from monitor.errors import RiskmonError
+from monitor.files.notes import plural
 from monitor.market.bars import Rejection
 
 _WORDS = {
@@ -25,6 +26,8 @@ _TOLERATED_SHARE = 0.05
 
 
 class Drops:
+    """The number of dropped rows for each reason, with an example of it."""
+
     def __init__(self) -> None:
         self._counts: Counter[Rejection] = Counter()
         self._examples: dict[Rejection, str] = {}
@@ -57,7 +60,3 @@ class Drops:
         rows = self._counts[reason]
         example = f" (such as {self._examples[reason]!r})" if reason in self._examples else ""
         return f"{plural(rows, 'row')} {_WORDS[reason]}{example}"
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

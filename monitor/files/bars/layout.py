@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, setting
 from monitor.files.formats.table import Table, distinct, plain_name
+from monitor.files.options import BAR_ROLES, ReadOptions
 from monitor.files.parsing.times import Kind, kind_of
 
-FIELDS = ("open", "high", "low", "close", "volume")
+PRICES = ("open", "high", "low", "close")
+FIELDS = (*PRICES, "volume")
 
 # Plain names, the most trusted first.
 _SPELLINGS = {
@@ -57,10 +59,11 @@ class Layout:
         return sorted({*self.time, *self.numeric, *symbol})
 
 
-def find_layout(table: Table) -> Layout:
-    if not any(table.header):
+def find_layout(table: Table, options: ReadOptions) -> Layout:
+    assigned = options.assigned(table, BAR_ROLES)
+    if not any(table.header) and not assigned:
         return _by_content(table)
-    names = [plain_name(name) for name in table.header]
+    names = _names(table, assigned)
     tickers = table.tickers or [""] * len(names)
     series = {}
     for ticker in dict.fromkeys(filter(None, tickers)) or [""]:
@@ -77,6 +80,17 @@ def find_layout(table: Table) -> Layout:
         end_stamped=names[time[-1]] in _NAMES["end"],
         named_utc=bool(re.search(r"(utc|gmt)(?!\s*[+-])", table.header[time[-1]].lower())),
     )
+
+
+def _names(table: Table, assigned: Mapping[str, int]) -> list[str]:
+    """The columns' plain names. One that the user has assigned takes its role's, from any other."""
+    names = [plain_name(name) for name in table.header]
+    for role in assigned:
+        rivals = _NAMES.get(role) or [*_NAMES["start"], *_NAMES["end"]]
+        names = ["?" if name in rivals else name for name in names]
+    for role, number in assigned.items():
+        names[number] = role
+    return names
 
 
 def _fields(table: Table, names: Sequence[str]) -> dict[str, int]:
@@ -112,7 +126,7 @@ def _time_columns(table: Table, names: Sequence[str]) -> list[int]:
     ]
     candidates = named("start") + named("end") + unnamed
     if not candidates:
-        raise _lacks(table, "times", "timestamp")
+        raise _lacks(table, "times", "time")
     sample = _sample(table, candidates)
     kinds = {number: kind_of(cells) for number, cells in sample.items()}
     for group in (named("start"), named("end"), unnamed):
@@ -120,7 +134,7 @@ def _time_columns(table: Table, names: Sequence[str]) -> list[int]:
             return time
     _refuse_daily(table, kinds)
     if candidates[0] in unnamed:
-        raise _lacks(table, "times", "timestamp")
+        raise _lacks(table, "times", "time")
     example = next(filter(None, distinct(sample[candidates[0]])[0]), "")
     raise RiskmonError(
         f"{table.name} has {example!r} in its column {table.header[candidates[0]]!r}, which is "
@@ -197,6 +211,8 @@ def _refuse_daily(table: Table, kinds: Mapping[int, Kind | None]) -> None:
         )
 
 
-def _lacks(table: Table, what: str, name: str) -> RiskmonError:
-    names = ", ".join(repr(name[:30]) for name in table.header[:12] if name)
-    return RiskmonError(f"{table.name} has no column of {what} among {names}; name it {name}")
+def _lacks(table: Table, what: str, role: str) -> RiskmonError:
+    return RiskmonError(
+        f"{table.name} has no column of {what} among {table.column_list()}; name it with "
+        f"{setting('columns', {role: 'NAME'})}"
+    )

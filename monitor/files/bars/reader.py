@@ -7,16 +7,15 @@ from pathlib import Path
 import pandas as pd
 
 from monitor.errors import RiskmonError
-from monitor.files.bars.drops import plural
 from monitor.files.bars.layout import VOCABULARY
 from monitor.files.bars.merge import Merger
 from monitor.files.bars.source import BarSource
 from monitor.files.bars.spool import concatenate
-from monitor.files.bars.table_reader import Reading
+from monitor.files.bars.table_reader import TableReader
 from monitor.files.formats.columnar import frame_table
-from monitor.files.formats.containers import Report
 from monitor.files.formats.table import Table
 from monitor.files.formats.tables import read_tables
+from monitor.files.notes import Note, Report, plural
 from monitor.files.options import ReadOptions
 from monitor.files.parsing.symbols import SymbolCodes, lookalikes
 from monitor.market.bars import Bars
@@ -28,7 +27,7 @@ def read_bars(
 ) -> BarSource:
     """Read and merge files and folders of minute bars, or refuse before giving any bar.
 
-    `report` gets a line or two for each file: how it was read, and what was dropped. Of several
+    `report` gets a few notes for each file: how it was read, and what was dropped. Of several
     versions of a bar the last is kept. Bars outside trading hours are counted and passed on.
     """
     with _read(_tables(paths, options, report), calendars, options, report) as (merger, symbols):
@@ -47,7 +46,7 @@ def bars_from_frame(
     frame: pd.DataFrame, calendars: Calendars, options: ReadOptions, report: Report
 ) -> Bars:
     """The bars of a DataFrame, with its times in a column or the index, by the rules for files."""
-    tables = (frame_table(each, VOCABULARY) for each in [frame])
+    tables = (frame_table(each, options.vocabulary(VOCABULARY)) for each in [frame])
     with _read(tables, calendars, options, report) as (merger, symbols):
         return concatenate(list(_merged(merger, symbols, report)))
 
@@ -56,7 +55,7 @@ def _tables(
     paths: Iterable[Path], options: ReadOptions, report: Report
 ) -> Generator[Table, None, None]:
     for path in paths:
-        yield from read_tables(Path(path), VOCABULARY, options.encoding, report)
+        yield from read_tables(Path(path), options.vocabulary(VOCABULARY), options.encoding, report)
 
 
 @contextmanager
@@ -69,20 +68,18 @@ def _read(
     try:
         with closing(tables), closing(Merger(codes.symbols)) as merger:
             for table in tables:
-                reading = Reading(table, calendars, options, codes)
-                for bars in reading:
+                reader = TableReader(table, calendars, options, codes)
+                for bars in reader:
                     merger.add(bars)
-                found |= reading.symbols
-                for line in reading.account():
-                    report(line)
+                found |= reader.symbols
+                for note in reader.notes():
+                    report(note)
             if not found:
                 raise RiskmonError("no file was given; name a file or folder of minute bars")
             symbols = sorted(found)
             if pair := lookalikes(symbols):
-                report(
-                    f"{pair[0]} and {pair[1]} are read as two symbols; spell them alike if they "
-                    "are one"
-                )
+                text = f"{pair[0]} and {pair[1]} are read as two symbols"
+                report(Note(f"{text}; spell them alike if they are one", warning=True))
             yield merger, symbols
     except OSError as error:
         raise RiskmonError(
@@ -94,7 +91,8 @@ def _read(
 def _merged(merger: Merger, symbols: list[str], report: Report) -> Iterator[Bars]:
     yield from merger.merged(symbols)
     if merger.duplicates:
-        report(
+        text = (
             f"dropped {plural(merger.duplicates, 'row')} for a later version of the same bar, "
             f"{merger.revised:,} with another close"
         )
+        report(Note(text, warning=True))

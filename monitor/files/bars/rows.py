@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, setting
 from monitor.files.bars.drops import Drops
-from monitor.files.bars.layout import FIELDS, find_layout
+from monitor.files.bars.layout import FIELDS, PRICES, find_layout
 from monitor.files.formats.table import Batch, Table, distinct, is_text, map_distinct, plain_name
 from monitor.files.options import ReadOptions
 from monitor.files.parsing.numbers import NumberReader
@@ -28,7 +28,7 @@ class RowReader:
     def __init__(
         self, table: Table, options: ReadOptions, codes: SymbolCodes, drops: Drops
     ) -> None:
-        self.layout = find_layout(table)
+        self.layout = find_layout(table, options)
         self.marked: bool | None = None
         self._table = table
         self._options = options
@@ -52,6 +52,7 @@ class RowReader:
         remarks = {
             f"no header, read as time, {', '.join(fields)}": not any(self._table.header),
             f"closes from {close!r}": close and plain_name(close) not in ("close", "c"),
+            f"prices divided by {self._options.price_scale or 1:g}": self._options.price_scale,
             "no volume": "volume" not in fields,
             "decimal commas": self._numbers.saw_decimal_comma,
             f"dates as {self._times.date_order}": self._times.date_order,
@@ -68,8 +69,8 @@ class RowReader:
         if symbol := symbol_from_names(self._table):
             return "from the name", symbol
         raise RiskmonError(
-            f"{self._table.name} does not say which symbol it holds; pass --symbol, or add a "
-            "column named symbol"
+            f"{self._table.name} does not say which symbol it holds; pass {setting('symbol')}, or "
+            "add a column named symbol"
         )
 
     def _read(self, batch: Batch) -> Iterator[Bars]:
@@ -117,7 +118,7 @@ class RowReader:
             return milliseconds
         if self.marked and self._options.timezone:
             return np.where(marked, milliseconds, wall_to_utc(milliseconds, self._options.timezone))
-        cure = "pass --timezone for the latter" if self.marked else "split it in two"
+        cure = f"pass {setting('timezone')} for the latter" if self.marked else "split it in two"
         raise RiskmonError(f"{self._table.name} has times with a zone and times without; {cure}")
 
     def _read_symbols(
@@ -140,6 +141,8 @@ class RowReader:
         for field, number in fields.items():
             values[field], unreadable = self._numbers.read(number, cells[number])
             sieve.drop(Rejection.MALFORMED, unreadable, cells[number])
+        if self._options.price_scale:
+            values |= {field: values[field] / self._options.price_scale for field in PRICES}
         if (unreported := values["volume"] == _NO_VOLUME).any():
             values["volume"] = np.where(unreported, np.nan, values["volume"])
         return list(values.values())

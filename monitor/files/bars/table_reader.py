@@ -1,4 +1,4 @@
-"""The reading of one table: its bars onto the calendar, and the account of how."""
+"""Places one table's bars on their calendars, and says how they were read."""
 
 import time
 from collections import Counter
@@ -9,14 +9,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, setting
 from monitor.files.bars.activity import Activity
-from monitor.files.bars.drops import Drops, plural
+from monitor.files.bars.drops import Drops
 from monitor.files.bars.intervals import refuse_coarse_bars
 from monitor.files.bars.rows import RowReader
 from monitor.files.bars.spool import Spool
 from monitor.files.bars.timezone_inference import Days, find_zone
 from monitor.files.formats.table import Table
+from monitor.files.notes import Note, plural
 from monitor.files.options import ReadOptions, Stamp
 from monitor.files.parsing.symbols import SymbolCodes
 from monitor.files.parsing.times import MINUTE_MS, wall_to_utc
@@ -24,8 +25,8 @@ from monitor.market.bars import Bars, Rejection, minute_to_datetime
 from monitor.market.calendars import Calendar, Calendars
 
 
-class Reading:
-    """Iterate for the table's usable bars, stamped at their start in UTC; then ask `account`."""
+class TableReader:
+    """One table's usable bars, stamped at their start in UTC. Iterate, and then ask `notes`."""
 
     def __init__(
         self, table: Table, calendars: Calendars, options: ReadOptions, codes: SymbolCodes
@@ -59,8 +60,9 @@ class Reading:
         if self._bars == self._out_of_session.total():
             raise self._nothing_in_session()
 
-    def account(self) -> Iterator[str]:
-        """A line on how the table was read, and one on what was left out, if anything was."""
+    def notes(self) -> Iterator[Note]:
+        """How the table was read, what was left out, and what is in doubt."""
+        name = self._table.name
         symbols = min(self.symbols) if len(self.symbols) == 1 else f"{len(self.symbols):,} symbols"
         origin = self._rows.symbol_origin
         parts = [
@@ -68,15 +70,14 @@ class Reading:
             ", ".join([*self._table.form, *self._rows.remarks()]),
             *dict.fromkeys(self._clocks),
         ]
-        yield f"{self._table.name}: {'; '.join(filter(None, parts))}"
-        left_out = [f"dropped {self._drops}"] if self._drops else []
-        left_out += [
-            f"{plural(rows, 'bar')} outside {calendar}'s hours, which no estimate uses"
-            for calendar, rows in self._out_of_session.items()
-            if rows
-        ]
-        if left_out or self._warnings:
-            yield f"{self._table.name}: {'; '.join(left_out + self._warnings)}"
+        yield Note(f"{name}: {'; '.join(filter(None, parts))}")
+        for calendar, rows in (+self._out_of_session).items():
+            outside = f"{plural(rows, 'bar')} outside {calendar}'s hours"
+            yield Note(f"{name}: {outside}, which no estimate uses")
+        if self._drops:
+            yield Note(f"{name}: dropped {self._drops}", warning=True)
+        for warning in self._warnings:
+            yield Note(f"{name}: {warning}", warning=True)
 
     def _by_calendar(self) -> Iterator[tuple[Calendar, Bars]]:
         for batch in self._rows:
@@ -98,13 +99,15 @@ class Reading:
         if stamp:
             ground = "as given" if self._options.stamp else "by the column's name"
             if verdict and verdict[0] != stamp and verdict[1] == "evident":
-                self._warnings.append(f"check --stamp: the bars look {verdict[0]}-stamped")
+                self._warnings.append(
+                    f"check {setting('stamp')}: the bars look {verdict[0]}-stamped"
+                )
         elif verdict:
             stamp, ground = verdict
         else:
             raise RiskmonError(
                 f"{self._table.name} has signs that its times mark the end of each minute, but no "
-                "clear ones; pass --stamp start or --stamp end"
+                f"clear ones; pass {setting('stamp', 'start')} or {setting('stamp', 'end')}"
             )
         self._clocks[-1] += f", {stamp}-stamped ({ground})"
         return days.zone, stamp
@@ -113,20 +116,25 @@ class Reading:
         name, rows = self._table.name, self._rows
         endless = calendar.longest_session < 20 * 60 and activity.runs_around_the_clock()
         if endless:
-            self._warnings.append("it trades around the clock, so consider --calendar 24/7")
+            self._warnings.append(
+                f"it trades around the clock, but only {calendar.name}'s hours are used; "
+                f"consider {setting('calendar', '24/7')}"
+            )
         if rows.marked or rows.layout.named_utc:
             days = Days(activity, calendar, "UTC")
             if not endless and (trouble := days.misfit(seasonal=False)):
                 raise RiskmonError(
                     f"{name} does not fit {calendar.name}'s hours: {trouble} UTC; pass the "
-                    "symbol's --calendar or, if the times are marked with the wrong zone, "
-                    "remove the marks"
+                    f"symbol's {setting('calendar')} or, if the times are marked with the wrong "
+                    "zone, remove the marks"
                 )
             self._clocks.append("times as marked")
         elif self._options.timezone:
             days = Days(activity, calendar, self._options.timezone)
             if not endless and (trouble := days.misfit(seasonal=True)):
-                self._warnings.append(f"check --timezone and --calendar: {trouble}")
+                self._warnings.append(
+                    f"check {setting('timezone')} and {setting('calendar')}: {trouble}"
+                )
             self._clocks.append(f"times in {days.zone} (as given)")
         else:
             days, ground = find_zone(activity, calendar, name)
@@ -165,7 +173,8 @@ class Reading:
             return RiskmonError(f"{name} has no usable bar{reason}; mend it, or export it again")
         return RiskmonError(
             f"{name} has no bar in the hours of {' or '.join(self._out_of_session)}, as it runs "
-            f"from {self._period()}; pass its --calendar, such as 24/7, or check --timezone"
+            f"from {self._period()}; pass its calendar, such as {setting('calendar', '24/7')}, or "
+            f"check {setting('timezone')}"
         )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, setting
 from monitor.files.bars.activity import Activity, Minutes
 from monitor.files.options import Stamp
 from monitor.market.bars import minute_to_datetime
@@ -166,7 +166,8 @@ def find_zone(activity: Activity, calendar: Calendar, name: str) -> tuple[Days, 
     if trouble:
         raise RiskmonError(
             f"{name} has times without a zone that do not fit {calendar.name}'s own: {trouble}; "
-            "pass --timezone, such as UTC or Europe/Berlin, or the symbol's --calendar"
+            f"pass {setting('timezone')}, such as UTC or Europe/Berlin, or the symbol's "
+            f"{setting('calendar')}"
         )
     evident = (local.edges > 0).sum() * 2 > len(local.edges)
     return local, "evident" if evident else "assumed"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, setting
 from monitor.files.formats.containers import Document, scratch_path
 
 # Digits and separators are the same in every legacy code page, so one stands in for all.
@@ -36,8 +36,8 @@ def as_utf8(document: Document, stated: str | None) -> Iterator[tuple[Document, 
                     file.write(text.encode())
         except UnicodeError:
             raise RiskmonError(
-                f"{document.name} is not valid {encoding} text; check --encoding, or save it "
-                "as UTF-8"
+                f"{document.name} is not valid {encoding} text; check {setting('encoding')}, or "
+                "save it as UTF-8"
             ) from None
         yield replace(document, path=path, packing=(*document.packing, encoding)), guessed
 

@@ -13,8 +13,7 @@ from pathlib import Path, PurePath
 from typing import IO, Any
 
 from monitor.errors import RiskmonError
-
-Report = Callable[[str], None]
+from monitor.files.notes import Note, Report
 
 MAX_BYTES = 32 * 2**30
 MAX_MEMBERS = 100_000
@@ -102,7 +101,7 @@ def _data_files(names: list[str], holder: PurePath, report: Report) -> list[str]
     if not wanted:
         raise RiskmonError(f"{holder} holds no CSV, JSON, Parquet or xlsx file; check the path")
     if others := sorted(set(visible) - set(wanted)):
-        report(f"{holder}: passed over {len(others):,} of its files, such as {others[0]}")
+        report(Note(f"{holder}: passed over {len(others):,} of its files, such as {others[0]}"))
     return wanted
 
 

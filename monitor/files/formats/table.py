@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, setting
 
 
 class Batch(NamedTuple):
@@ -44,6 +44,11 @@ class Table:
     """Whether the format makes 1.234 a decimal number unless the data says otherwise."""
     code_page_guessed: bool = False
 
+    def column_list(self) -> str:
+        """The first columns' names, for a message."""
+        names = ", ".join(repr(name[:30]) for name in self.header[:12] if name)
+        return names or f"its {len(self.header)} unnamed columns"
+
     def labels(self, column: pa.Array) -> tuple[list[str], NDArray[np.int32]]:
         """A column of names as its texts, trimmed and normalised, and each row's index."""
         texts, index = distinct(column)
@@ -51,7 +56,7 @@ class Table:
             if not text.isascii():
                 raise RiskmonError(
                     f"{self.name} is not Unicode, so {text!r} may be misread; "
-                    "name its code page with --encoding, such as cp1252"
+                    f"name its code page, such as {setting('encoding', 'cp1252')}"
                 )
         return [unicodedata.normalize("NFKC", text) for text in texts], index
 

@@ -10,11 +10,12 @@ from typing import Any
 
 from monitor.files.formats.charsets import as_utf8
 from monitor.files.formats.columnar import parquet_table
-from monitor.files.formats.containers import Document, Report, documents, scratch_path
+from monitor.files.formats.containers import Document, documents, scratch_path
 from monitor.files.formats.delimited import delimited_table
 from monitor.files.formats.records import json_rows
 from monitor.files.formats.table import Table
 from monitor.files.formats.workbooks import sheets
+from monitor.files.notes import Report
 
 _JSON_START = re.compile(rb'(\s*(```|//|#).*)*+\s*(\{\s*["}]|\[\s*[\[\]{"\d])')
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 from statistics import median
 from typing import get_args
 
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, setting
 from monitor.files.options import DateOrder
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -75,7 +75,9 @@ def settle_order(texts: Collection[str], name: str) -> DateOrder:
         orders = list(filter(holds, orders)) or orders
     if any(by_order[order] != by_order[orders[0]] for order in orders):
         text = next(t for t, days in found.items() if len({days[o] for o in orders}) > 1)
-        choices = " or ".join(f"--date-order {o} for {found[text][o]:%d %B %Y}" for o in orders)
+        choices = " or ".join(
+            f"{setting('date_order', o)} for {found[text][o]:%d %B %Y}" for o in orders
+        )
         raise RiskmonError(f"{name} does not show which date {text!r} is; pass {choices}")
     return orders[0]
 

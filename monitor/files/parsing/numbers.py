@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, setting
 from monitor.files.formats.table import Table, as_text, distinct, is_text
 from monitor.files.options import DecimalMark
 
@@ -86,7 +86,7 @@ class NumberReader:
         if doubtful:
             raise RiskmonError(
                 f"{self._table.name} does not show whether {doubtful!r} has decimals or "
-                "thousands; pass --decimal point or --decimal comma"
+                f"thousands; pass {setting('decimal', 'point')} or {setting('decimal', 'comma')}"
             )
         return "point"
 

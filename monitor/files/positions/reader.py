@@ -12,9 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monitor.errors import RiskmonError
-from monitor.files.formats.containers import Report, check_size
+from monitor.files.formats.containers import check_size
 from monitor.files.formats.table import Table, distinct, is_text, plain_name
 from monitor.files.formats.tables import read_tables
+from monitor.files.notes import Note, Report
 from monitor.files.options import ReadOptions
 from monitor.files.parsing.numbers import NumberReader
 from monitor.files.parsing.symbols import lookalikes
@@ -83,8 +84,11 @@ def read_positions(path: Path, options: ReadOptions, report: Report) -> list[Por
     if repeated:
         first = repeated[0][0]
         report(
-            f"{path}: added up the rows of positions that have several ({len(repeated):,}), such "
-            f"as {first.symbol} in {first.portfolio}"
+            Note(
+                f"{path}: added up the rows of positions that have several ({len(repeated):,}), "
+                f"such as {first.symbol} in {first.portfolio}",
+                warning=True,
+            )
         )
     _check_spelling(path, lots, report)
     return [_portfolio(path, name, lots[name]) for name in sorted(lots)]
@@ -100,7 +104,12 @@ def _check_spelling(path: Path, lots: Mapping[str, Iterable[str]], report: Repor
                 "one, or more differently"
             )
     if pair := lookalikes(sorted({symbol for held in lots.values() for symbol in held})):
-        report(f"{path}: {pair[0]} and {pair[1]} are read as two; spell them alike if one")
+        report(
+            Note(
+                f"{path}: {pair[0]} and {pair[1]} are read as two; spell them alike if one",
+                warning=True,
+            )
+        )
 
 
 def _portfolio(path: Path, name: str, lots: Mapping[str, list[_Row]]) -> Portfolio:
@@ -130,7 +139,7 @@ def _rows(path: Path, options: ReadOptions, report: Report) -> Generator[_Row, N
 def _table_rows(table: Table, options: ReadOptions, report: Report) -> Iterator[_Row]:
     columns = _columns(table)
     if "portfolio" not in columns:
-        report(f"{table.name} has no column of portfolios, so it is read as one")
+        report(Note(f"{table.name} has no column of portfolios, so it is read as one"))
     numbers = NumberReader(table, [columns["quantity"]], options.decimal)
     for batch in table.batches(list(columns.values())):
         if ragged := [line for line in batch.ragged if line.strip() != "```"]:
