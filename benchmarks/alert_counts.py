@@ -25,6 +25,7 @@ from monitor.cli.files import FileOptions
 from monitor.engine.symbols.engine import SymbolEngine
 from monitor.market.bars import Bars, minute_to_datetime
 from monitor.market.calendars import Calendars, Session
+from monitor.market.freshness import Freshness
 from monitor.risk.method import Method
 from monitor.service.symbols.series import SymbolSeries
 from monitor.store import Database, Store
@@ -59,7 +60,7 @@ def _scrapes(
     method = Method()
     with Database(f"sqlite:///{folder}/risk.db") as database:
         store = Store(database, method, calendars)
-        engine, metrics = SymbolEngine(method, calendars, store), SymbolSeries(method)
+        engine, metrics = SymbolEngine(method, calendars, store), SymbolSeries(method, Freshness())
         for chunk in chunks:
             for row, start in enumerate(chunk.minute.tolist()):
                 if minute_to_datetime(start).date() > last:

@@ -21,6 +21,7 @@ from monitor.risk.method import (
 if TYPE_CHECKING:
     from monitor.kafka.config import KafkaConfig
     from monitor.market.calendars import Calendars
+    from monitor.market.freshness import Freshness
 
 DEFAULT_STORE = "sqlite:///riskmon.db"
 DEFAULT_HTTP = "127.0.0.1:9464"
@@ -99,6 +100,21 @@ class CalendarOptions:
 
         by_symbol = split_pairs(self.symbol_calendars, "--symbol-calendars", "7203.T=XTKS")
         return Calendars(self.calendar, by_symbol, split_list(self.closures))
+
+
+@dataclass(frozen=True)
+class FreshnessOptions:
+    feed_delay: Annotated[
+        float, option("Feed", "How late the feed may be.", metavar="SECONDS", min=0, max=604_800)
+    ] = 900
+    replay: Annotated[
+        bool, option("Feed", "The bars are a replay: current while they keep coming.", "--replay")
+    ] = False
+
+    def build(self) -> "Freshness":
+        from monitor.market.freshness import Freshness
+
+        return Freshness(**vars(self))
 
 
 @dataclass(frozen=True)

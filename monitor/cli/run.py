@@ -8,6 +8,7 @@ from monitor.cli.options import (
     DEFAULT_HTTP,
     DEFAULT_STORE,
     CalendarOptions,
+    FreshnessOptions,
     HttpAddress,
     KafkaOptions,
     MethodOptions,
@@ -73,6 +74,7 @@ def run(
     worker: WorkerOptions,
     method: MethodOptions,
     exchanges: CalendarOptions,
+    freshness: FreshnessOptions,
     store: StoreUrl = DEFAULT_STORE,
     http: HttpAddress = DEFAULT_HTTP,
 ) -> None:
@@ -84,6 +86,7 @@ def run(
         broker=kafka.build(),
         method=method.build(),
         calendars=exchanges.build(),
+        freshness=freshness.build(),
         topics=outputs.build(kafka.bars_topic),
         group=worker.group,
         limits=Limits(worker.max_symbols, worker.keep_sessions),

@@ -17,7 +17,10 @@ EXPOSITION_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 def application(monitor: SymbolService) -> web.Application:
     """Until it is served, routes can be added to it, and collectors to the monitor's registry."""
     disable_created_metrics()  # type: ignore[no-untyped-call]
-    symbols, one_scrape = SymbolSeries(monitor.settings.method), asyncio.Lock()
+    symbols, one_scrape = (
+        SymbolSeries(monitor.settings.method, monitor.settings.freshness),
+        asyncio.Lock(),
+    )
 
     def exposition() -> list[bytes]:
         trackers, limit = monitor.trackers(), monitor.settings.max_series_symbols

@@ -126,7 +126,7 @@ def stack(broker, postgres, tmp_path_factory):
         rig = running.enter_context(rigged(broker, "stack", store_url, folder))
         vendor = running.enter_context(vendor_server())
         settings = {key: value for key, value in EXAMPLE_ENV.items() if key.startswith("RISKMON_")}
-        workers = [rig.start(env=settings).ready() for _ in range(2)]
+        workers = [rig.start("--replay", env=settings).ready() for _ in range(2)]
         urls = "--binance-stream-url", vendor.urls[0], "--binance-rest-url", vendor.urls[1]
         feeds = [
             RunningMonitor([*RISKMON, "feed", *words, *rig.kafka_flags], folder / words[0], {})

@@ -4,6 +4,7 @@ import asyncio
 import time
 
 from monitor.kafka.config import KafkaConfig
+from monitor.market.freshness import Freshness
 from monitor.service.http import application
 from monitor.service.symbols.service import SymbolService
 from monitor.service.symbols.settings import SymbolSettings
@@ -22,7 +23,10 @@ class HandFedMonitor(SymbolService):
         self.stepped = SteppedEngine(database)
         self.engine_is_free = asyncio.Event()
         self.engine_is_free.set()
-        super().__init__(SymbolSettings(broker=KafkaConfig("never.invalid:1")), self.stepped.store)
+        super().__init__(
+            SymbolSettings(broker=KafkaConfig("never.invalid:1"), freshness=Freshness(replay=True)),
+            self.stepped.store,
+        )
         self.metrics.problems.clear()
 
     def feed(self, bars, seconds_ago=0):

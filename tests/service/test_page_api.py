@@ -1,13 +1,9 @@
 import re
-from datetime import date, datetime
 
 import aiohttp
 import pytest
 
-from monitor.engine.results import LiveResult
-from monitor.market.calendars import Calendar
 from monitor.service.page import detail
-from monitor.service.page.freshness import MarketClock
 from monitor.store import Database, exports
 from tests.service.paged import DAYS, ODD_SYMBOLS, HandFedMonitor, newcomers, served, week
 from tests.support.needs import ROOT, need
@@ -155,27 +151,3 @@ async def test_every_field_is_documented(monitor):
     one = await get(monitor, "/api/symbol", symbol=ODD_SYMBOLS[0])
     fields = {*table, *one, *one["latest"], *one["day"][0], *one["sessions"][0]}
     assert fields <= set(re.findall(r"`(\w+)`", (ROOT / "docs/http.md").read_text()))
-
-
-@pytest.mark.parametrize(
-    ("calendar", "now", "session", "elapsed", "silence", "state"),
-    [
-        ("XNYS", "2025-06-02T10:30-04:00", "2025-06-02", 60, 1, "live"),
-        ("XNYS", "2025-06-02T10:35-04:00", "2025-06-02", 60, 300, "live"),
-        ("XNYS", "2025-06-02T10:36-04:00", "2025-06-02", 60, 360, "stale"),
-        ("XNYS", "2025-06-02T10:45-04:00", "2025-06-02", 60, 1, "delayed"),
-        ("XNYS", "2025-06-02T09:32-04:00", "2025-05-30", 390, 2e5, "closed"),
-        ("XNYS", "2025-06-02T09:36-04:00", "2025-05-30", 390, 2e5, "stale"),
-        ("XNYS", "2025-07-05T12:00-04:00", "2025-07-03", 210, 2e5, "closed"),  # after a half day
-        ("XNYS", "2025-07-05T12:00-04:00", "2025-07-02", 390, 3e5, "stale"),
-        ("XNYS", "2025-07-05T12:00-04:00", "2020-03-16", 100, 1, "delayed"),
-        ("XHKG", "2025-06-02T12:45+08:00", "2025-06-02", 150, 2700, "closed"),  # at lunch
-        ("24/7", "2025-06-02T00:03Z", "2025-06-01", 1439, 240, "live"),
-    ],
-)
-def test_a_symbols_state(calendar, now, session, elapsed, silence, state):
-    calendar, day = Calendar(calendar), date.fromisoformat(session)
-    minutes = calendar.sessions[calendar.index_of(day)].minutes
-    clock = MarketClock.of(calendar, datetime.fromisoformat(now).timestamp())
-    live = LiveResult("X", day, 0, elapsed, minutes, 0, 0, None)
-    assert clock.state(live, clock.now - silence, is_settled=elapsed == minutes) == state

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from monitor.market.freshness import Freshness
 from monitor.service.symbols.series import SymbolSeries
 from monitor.store import Database
 from tests.support.bars import day_of, joined, random_closes, sessions
@@ -26,7 +27,7 @@ def scrape(metrics, stepped, now=NOW):
 
 
 def test_each_value_is_under_its_own_name_and_follows_the_symbol(stepped):
-    metrics, (_, second, third) = SymbolSeries(DEFAULTS), sessions("2025-11-20", 3)
+    metrics, (_, second, third) = SymbolSeries(DEFAULTS, Freshness()), sessions("2025-11-20", 3)
     falling = random_closes(seed=1) * np.exp(np.linspace(0, -0.2, 390))
     stepped.feed(day_of("2025-11-20", random_closes(), ODD))
     scrape(metrics, stepped)
@@ -61,6 +62,8 @@ def test_each_value_is_under_its_own_name_and_follows_the_symbol(stepped):
         ("traffic_light", *scored): 2,
         ("market_open", "XNYS"): 1,
         ("market_last_close_timestamp_seconds", "XNYS"): second.close * 60,
+        ("market_due_timestamp_seconds", "XNYS"): (second.close - 6) * 60,
+        ("market_overdue_timestamp_seconds", "XNYS"): (second.close - 6) * 60,
     }
     found = scrape(metrics, stepped, now=third.open * 60)
     assert {key[0] for key in found} == {key[0] for key in wanted}
@@ -69,6 +72,6 @@ def test_each_value_is_under_its_own_name_and_follows_the_symbol(stepped):
 
 def test_a_symbol_without_figures_has_no_series_for_them(stepped):
     stepped.feed(day_of("2025-11-20", [9, 10], ODD))
-    found = scrape(SymbolSeries(DEFAULTS), stepped)
+    found = scrape(SymbolSeries(DEFAULTS, Freshness()), stepped)
     assert found["live_quality", ODD, "warming_up"] == 1
     assert not [key for key in found if key[0].endswith(("_var", "_es", "_nu"))]

@@ -13,17 +13,31 @@ groups:
             {{ $labels.calendar }} is open, but no bar has come for {{ $value | humanizeDuration }}.
           runbook: docs/alerts.md#barsstopped
 
-      # When all are silent, BarsStopped says so once.
+      - alert: BarsOverdue
+        expr: |
+          min by (calendar) (symbol:riskmon_state) == 3
+          and min by (calendar) (symbol:riskmon_silence_seconds) <= 5 * 60
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            Bars of {{ $labels.calendar }} arrive, but they are too old to keep any figure current.
+          runbook: docs/alerts.md#barsoverdue
+
+      # When all are stale or silent, one of the two above says so once.
       - alert: SymbolStale
         expr: |
-          max by (symbol, calendar) (symbol:riskmon_silence_seconds) > 15 * 60
+          max by (symbol, calendar) (
+            time() - 60 - symbol:riskmon_minute_timestamp_seconds and symbol:riskmon_state == 3
+          )
           and on (calendar) min_over_time(calendar:riskmon_market_open[20m]) == 1
+          and on (calendar) min by (calendar) (symbol:riskmon_state) < 3
           and on (calendar) min by (calendar) (symbol:riskmon_silence_seconds) <= 5 * 60
         for: 2m
         labels: { severity: warning }
         annotations:
           summary: >-
-            {{ $labels.symbol }} has had no bar for {{ $value | humanizeDuration }}, while others trade.
+            The latest bar of {{ $labels.symbol }} is {{ $value | humanizeDuration }} old, while others trade.
           runbook: docs/alerts.md#symbolstale
 
       - alert: FeedStale

@@ -1,5 +1,5 @@
 # Whether each symbol's figures are current. The dashboards show a figure only through
-# symbol:riskmon_state, and monitor/service/page/freshness.py does the same for the live page.
+# symbol:riskmon_state. The deadlines are the monitor's own, from monitor/market/freshness.py.
 groups:
   - name: riskmon-state
     rules:
@@ -16,28 +16,30 @@ groups:
           (time() - topk by (symbol) (1, riskmon_last_received_timestamp_seconds))
           * on (instance, symbol) group_left (calendar) riskmon_symbol_info
 
-      # The silence of the symbols that lack over five minutes of today's session, or the last.
-      - record: symbol:riskmon_silence_seconds:behind
+      # The minute that a symbol's figures are for. A closed session's is its last.
+      - record: symbol:riskmon_minute_timestamp_seconds
         expr: |
-          symbol:riskmon_silence_seconds
-          and on (instance, symbol) time() - riskmon_last_bar_timestamp_seconds > 6 * 60
-          and on (calendar) min_over_time(calendar:riskmon_market_open[5m]) == 1
-          or
-          symbol:riskmon_silence_seconds
-          and on (instance, symbol) (
-            riskmon_symbol_info * on (instance, symbol) group_left () riskmon_last_bar_timestamp_seconds
-            < on (calendar) group_left () calendar:riskmon_last_close_timestamp_seconds - 6 * 60
-          )
-          unless on (instance, symbol) (
-            riskmon_symbol_info * on (instance, symbol) group_left () riskmon_daily_timestamp_seconds
-            >= on (calendar) group_left () calendar:riskmon_last_close_timestamp_seconds
-          )
+          (
+            riskmon_daily_timestamp_seconds - 60 > riskmon_last_bar_timestamp_seconds
+            or riskmon_last_bar_timestamp_seconds
+          ) + on (instance, symbol) group_right () 0 * symbol:riskmon_silence_seconds
 
-      # 0 live, 1 delayed (behind, but bars arrive: a replay, say), 2 closed, 3 stale.
+      - record: symbol:riskmon_minute_timestamp_seconds:behind
+        expr: |
+          symbol:riskmon_minute_timestamp_seconds
+          < on (instance, calendar) group_left () riskmon_market_due_timestamp_seconds
+
+      # 0 live, 1 delayed, 2 closed, 3 stale. A replay has no overdue minute: silence counts there.
       - record: symbol:riskmon_state
         expr: |
-          3 + 0 * (symbol:riskmon_silence_seconds:behind > 5 * 60)
-          or 1 + 0 * symbol:riskmon_silence_seconds:behind
+          3 + 0 * (
+            symbol:riskmon_minute_timestamp_seconds
+            < on (instance, calendar) group_left () riskmon_market_overdue_timestamp_seconds
+            or symbol:riskmon_minute_timestamp_seconds:behind
+            and symbol:riskmon_silence_seconds > 5 * 60
+            unless on (instance, calendar) riskmon_market_overdue_timestamp_seconds
+          )
+          or 1 + 0 * symbol:riskmon_minute_timestamp_seconds:behind
           or 0 * (
             symbol:riskmon_silence_seconds
             and on (instance, symbol) riskmon_session_closed == 0

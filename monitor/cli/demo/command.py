@@ -58,6 +58,7 @@ def demo(
     from monitor.cli.demo.portfolios import portfolio_service
     from monitor.cli.demo.show import Show
     from monitor.kafka.config import KafkaConfig
+    from monitor.market.freshness import Freshness
     from monitor.service.symbols.service import SymbolService
     from monitor.service.symbols.settings import SymbolSettings, Topics
     from monitor.store import Database, Store, leases
@@ -73,7 +74,13 @@ def demo(
         leases.reset_for_demo(database, topics.bars)
         results = Store(database, method, calendars)
         monitor = SymbolService(
-            SymbolSettings(broker=broker, method=method, calendars=calendars, topics=topics),
+            SymbolSettings(
+                broker=broker,
+                method=method,
+                calendars=calendars,
+                freshness=Freshness(replay=True),
+                topics=topics,
+            ),
             results,
         )
         title = "replay of recorded bars" if files else "SIMULATED market, not real prices"

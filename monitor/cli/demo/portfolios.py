@@ -49,6 +49,7 @@ def portfolio_service(
         limits=limits.build(portfolios, own.method),
         method=own.method,
         calendars=own.calendars,
+        freshness=own.freshness,
         waits=_WAITS,
     )
     return PortfolioService(settings, database, portfolios, file.changed if file else None)

@@ -7,6 +7,7 @@ from monitor.cli.files import FileOptions
 from monitor.cli.options import (
     DEFAULT_STORE,
     CalendarOptions,
+    FreshnessOptions,
     HttpAddress,
     KafkaOptions,
     MethodOptions,
@@ -35,6 +36,7 @@ def portfolio(
     service: ServiceOptions,
     settings: MethodOptions,
     exchanges: CalendarOptions,
+    freshness: FreshnessOptions,
     files: Annotated[
         list[Path] | None,
         typer.Argument(metavar="[BARS...]", help="Minute bars; without any, it follows Kafka."),
@@ -80,6 +82,7 @@ def portfolio(
         limits=limits.build(file.portfolios, method),
         method=method,
         calendars=calendars,
+        freshness=freshness.build(),
         bars_topic=kafka.bars_topic,
         topic=service.portfolio_topic,
         group=service.portfolio_group,

@@ -36,6 +36,11 @@ class Valuation:
     measure: Measure
 
     @property
+    def minute(self) -> int | None:
+        """The start of the minute valued, in minutes since the epoch."""
+        return self.session.minute_of(self.elapsed - 1) if self.session else None
+
+    @property
     def gross(self) -> float:
         return _total(np.abs(self.exposures))
 

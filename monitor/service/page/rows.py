@@ -14,9 +14,9 @@ from monitor.engine.results import ForecastResult, LiveResult
 from monitor.engine.symbols.summary import Score, SymbolSummary
 from monitor.engine.symbols.tracker import SymbolTracker
 from monitor.kafka.codec import format_minute
+from monitor.market.freshness import Deadlines, Freshness, State
 from monitor.risk.method import Method, Quality
 from monitor.risk.traffic_light import Light, traffic_light
-from monitor.service.page.freshness import MarketClock, State
 
 Breach = Literal["none", "var", "es"]
 Group = Literal["all", "breached", "stale", "poor"]
@@ -88,12 +88,14 @@ GROUPS: dict[Group, Callable[[Row], bool]] = {
 }
 
 
-def rows_of(trackers: Iterable[SymbolTracker], selection: Selection, now: float) -> Iterator[Row]:
+def rows_of(
+    trackers: Iterable[SymbolTracker], selection: Selection, freshness: Freshness, now: float
+) -> Iterator[Row]:
     """A row for each tracker that has had a bar. Safe on any thread."""
-    clock = cache(lambda calendar: MarketClock.of(calendar, now))
+    deadlines = cache(lambda calendar: freshness.deadlines(calendar, now))
     for tracker in trackers:
         if live := tracker.live:
-            yield _row(tracker, live, selection, clock(tracker.calendar))
+            yield _row(tracker, live, selection, deadlines(tracker.calendar))
 
 
 def ranked(rows: Sequence[Row], column: Column, descending: bool) -> list[Row]:
@@ -112,9 +114,13 @@ def breach_of(day_return: float, var: float, es: float) -> Breach | None:
     return "es" if day_return <= es else "var" if day_return <= var else "none"
 
 
-def _row(tracker: SymbolTracker, live: LiveResult, selection: Selection, clock: MarketClock) -> Row:
+def _row(
+    tracker: SymbolTracker, live: LiveResult, selection: Selection, deadlines: Deadlines
+) -> Row:
     summary, estimate = tracker.summary, live.estimate
     is_settled = summary.daily is not None and summary.daily.session == live.session
+    session = tracker.calendar.sessions[tracker.calendar.index_of(live.session)]
+    reached = session.minute_of(live.elapsed - 1)
     var, es = selection.estimate(live)
     forecast_var, forecast_es = selection.forecast(summary.in_force, live.session)
     _, _, sessions, breaches = selection.score(summary)
@@ -125,7 +131,7 @@ def _row(tracker: SymbolTracker, live: LiveResult, selection: Selection, clock: 
         timezone=tracker.calendar.timezone,
         elapsed=live.elapsed,
         minutes=live.minutes,
-        state=clock.state(live, tracker.heard_at, is_settled),
+        state=deadlines.state(reached, tracker.heard_at, is_final=is_settled),
         quality=(estimate.quality if estimate else Quality.WARMING_UP).label,
         coverage=estimate.coverage if estimate else nan,
         day_return=live.day_return,

@@ -114,7 +114,7 @@ def _figures(valuation: Valuation, levels: Sequence[float], listed: int) -> Figu
         schema=SCHEMA_VERSION,
         portfolio=portfolio.name,
         session=session.day if session else None,
-        ts=format_minute(session.minute_of(valuation.elapsed - 1)) if session else None,
+        ts=format_minute(valuation.minute) if valuation.minute else None,
         elapsed=valuation.elapsed,
         quality=found.quality.label,
         coverage=found.coverage,

@@ -92,8 +92,7 @@ class PortfolioSeries(Collector):
             valuation = entry.posted.valuation
             yield from self._totals(valuation)
             yield from self._positions(valuation)
-            if valuation.session:
-                minute = valuation.session.minute_of(valuation.elapsed - 1)
+            if minute := valuation.minute:
                 yield "last_bar_timestamp_seconds", {}, minute * 60
                 yield "last_received_timestamp_seconds", {}, int(entry.posted.heard_at)
 

@@ -4,6 +4,7 @@ from monitor.engine.portfolios.engine import GracePeriods
 from monitor.engine.portfolios.limits import RiskLimits
 from monitor.kafka.config import KafkaConfig
 from monitor.market.calendars import Calendars
+from monitor.market.freshness import Freshness
 from monitor.risk.method import Method
 
 
@@ -15,6 +16,7 @@ class PortfolioSettings:
     limits: RiskLimits
     method: Method = field(default_factory=Method)
     calendars: Calendars = field(default_factory=Calendars)
+    freshness: Freshness = field(default_factory=Freshness)
     bars_topic: str = "market.bars"
     topic: str = "risk.portfolios"
     group: str = "riskmon-portfolio"

@@ -1,17 +1,15 @@
 """The newest figures of every portfolio: what the metrics and the live page show."""
 
-from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from monitor.engine.portfolios.limits import Usage
 from monitor.engine.portfolios.revaluation import PortfolioForecast
 from monitor.engine.portfolios.valuation import Valuation
+from monitor.engine.portfolios.window import Status
 from monitor.market.calendars import Calendar
 from monitor.market.portfolios import Portfolio
 from monitor.service.portfolios.settings import PortfolioSettings
-
-_SILENCE_SECONDS = 900
 
 
 class Snapshot(NamedTuple):
@@ -72,14 +70,10 @@ class PortfolioSnapshots:
             yield Entry(name, posted, current, usages, forecasts)
 
     def _is_current(self, posted: Snapshot, portfolio: Portfolio, now: float) -> bool:
-        is_overdue = posted.heard_at < _bars_due_since(posted.calendar, now)
-        return not (self._problems or is_overdue) and posted.valuation.portfolio == portfolio
-
-
-def _bars_due_since(calendar: Calendar, now: float) -> float:
-    """A working feed has brought a bar since this time. The night does not make it current."""
-    then = now - _SILENCE_SECONDS
-    if calendar.is_trading(int(then // 60)):
-        return then
-    closed = bisect_right(calendar.sessions, then, key=lambda session: session.close * 60)
-    return calendar.sessions[closed - 1].close * 60 - _SILENCE_SECONDS
+        valuation = posted.valuation
+        if self._problems or valuation.portfolio != portfolio or valuation.minute is None:
+            return False
+        deadlines = self._settings.freshness.deadlines(posted.calendar, now)
+        state = deadlines.state(valuation.minute, posted.heard_at)
+        # The grace period takes a session to its close even when the feed has died.
+        return state != "stale" and (valuation.measure.status < Status.STALE).any().item()

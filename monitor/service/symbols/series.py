@@ -18,6 +18,7 @@ from monitor.engine.results import ForecastResult, LiveResult
 from monitor.engine.symbols.summary import Score, SymbolSummary
 from monitor.engine.symbols.tracker import SymbolTracker
 from monitor.market.calendars import Calendar
+from monitor.market.freshness import Freshness
 from monitor.risk.method import Method, Quality
 from monitor.risk.traffic_light import traffic_light
 
@@ -53,6 +54,8 @@ SUMMARY_FAMILIES = {
 CALENDAR_FAMILIES = {
     "market_open": "1 during the calendar's trading hours, by the wall clock.",
     "market_last_close_timestamp_seconds": "The calendar's latest closing time.",
+    "market_due_timestamp_seconds": "A symbol whose figures are for an earlier minute is behind.",
+    "market_overdue_timestamp_seconds": "One before this is stale. There is none in a replay.",
 }
 _BY_LEVEL = ("live_var", "live_es", "daily_var", "daily_es")
 _BY_MODEL = (
@@ -104,7 +107,8 @@ class _Text:
 class SymbolSeries:
     """Not for two threads at once."""
 
-    def __init__(self, method: Method) -> None:
+    def __init__(self, method: Method, freshness: Freshness) -> None:
+        self._freshness = freshness
         self._no_risk = [math.nan] * len(method.levels)
         self._scored = list(product(method.forecasters, method.levels))
         levels = [f',level="{level}"' for level in method.levels]
@@ -202,10 +206,12 @@ class SymbolSeries:
         return [var for var, _ in pairs] + [es for _, es in pairs]
 
     def _hours(self, calendar: Calendar, now: float) -> list[bytes]:
-        [index], [slot] = calendar.locate(np.array([int(now // 60)]))
+        [index], _ = calendar.locate(np.array([int(now // 60)]))
         last = calendar.sessions[index if calendar.sessions[index].close * 60 <= now else index - 1]
         label = f'calendar="{calendar.name}"'.encode()
-        return self._calendar.lines(label, int(slot >= 0), last.close * 60)
+        _, is_open, due, overdue = self._freshness.deadlines(calendar, now)
+        minutes = last.close, due, math.nan if overdue is None else overdue
+        return self._calendar.lines(label, is_open, *(minute * 60 for minute in minutes))
 
 
 def _light(score: Score, level: float) -> float:

@@ -3,6 +3,7 @@ from dataclasses import dataclass, field
 from monitor.engine.symbols.engine import NO_LIMITS, Limits
 from monitor.kafka.config import KafkaConfig
 from monitor.market.calendars import Calendars
+from monitor.market.freshness import Freshness
 from monitor.risk.method import Method
 
 
@@ -24,6 +25,7 @@ class SymbolSettings:
     broker: KafkaConfig
     method: Method = field(default_factory=Method)
     calendars: Calendars = field(default_factory=Calendars)
+    freshness: Freshness = field(default_factory=Freshness)
     topics: Topics = Topics()
     group: str = "riskmon"
     limits: Limits = NO_LIMITS

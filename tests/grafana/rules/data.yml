@@ -16,14 +16,18 @@ tests:
       - { series: 'riskmon_last_received_timestamp_seconds{instance="b",symbol="X"}', values: 0+0x60 }
       - { series: 'riskmon_symbol_info{instance="a",symbol="Y",calendar="XNYS"}', values: 1+0x60 }
       - { series: 'riskmon_last_received_timestamp_seconds{instance="a",symbol="Y"}', values: 0+60x40 2400+0x20 }
+      - { series: 'riskmon_market_due_timestamp_seconds{instance="a",calendar="XNYS"}', values: -360+60x60 }
+      - { series: 'riskmon_market_overdue_timestamp_seconds{instance="a",calendar="XNYS"}', values: -1260+60x60 }
+      - { series: 'riskmon_last_bar_timestamp_seconds{instance="a",symbol="X"}', values: -60+60x10 540+0x50 }
+      - { series: 'riskmon_last_bar_timestamp_seconds{instance="a",symbol="Y"}', values: -60+60x40 2340+0x20 }
     alert_rule_test:
-      - { eval_time: 25m, alertname: SymbolStale }
-      - eval_time: 30m
+      - { eval_time: 30m, alertname: SymbolStale }
+      - eval_time: 35m
         alertname: SymbolStale
         exp_alerts:
           - exp_labels: { severity: warning, symbol: X, calendar: XNYS }
             exp_annotations:
-              summary: X has had no bar for 20m 0s, while others trade.
+              summary: The latest bar of X is 25m 0s old, while others trade.
               runbook: docs/alerts.md#symbolstale
       - { eval_time: 45m, alertname: BarsStopped }
       - eval_time: 50m
@@ -34,6 +38,27 @@ tests:
               summary: XNYS is open, but no bar has come for 10m 0s.
               runbook: docs/alerts.md#barsstopped
       - { eval_time: 50m, alertname: SymbolStale }
+      - { eval_time: 60m, alertname: BarsOverdue }
+
+  - name: a feed repeats an old bar
+    interval: 1m
+    input_series:
+      - { series: 'riskmon_market_open{calendar="XNYS"}', values: 1+0x60 }
+      - { series: 'riskmon_market_due_timestamp_seconds{instance="a",calendar="XNYS"}', values: -360+60x60 }
+      - { series: 'riskmon_market_overdue_timestamp_seconds{instance="a",calendar="XNYS"}', values: -1260+60x60 }
+      - { series: 'riskmon_symbol_info{instance="a",symbol="X",calendar="XNYS"}', values: 1+0x60 }
+      - { series: 'riskmon_last_received_timestamp_seconds{instance="a",symbol="X"}', values: 0+60x60 }
+      - { series: 'riskmon_last_bar_timestamp_seconds{instance="a",symbol="X"}', values: -60+0x60 }
+    alert_rule_test:
+      - { eval_time: 20m, alertname: BarsOverdue }
+      - eval_time: 30m
+        alertname: BarsOverdue
+        exp_alerts:
+          - exp_labels: { severity: critical, calendar: XNYS }
+            exp_annotations:
+              summary: Bars of XNYS arrive, but they are too old to keep any figure current.
+              runbook: docs/alerts.md#barsoverdue
+      - { eval_time: 30m, alertname: SymbolStale }
 
   - name: a night, weekend or holiday, and then a feed that is 15 minutes late
     interval: 1m

@@ -17,7 +17,13 @@ def start(rig, folder, *flags, env=None):
     """The service as a process, on the folder's positions.csv."""
     arguments = ["portfolio", "--positions", folder / "positions.csv", *rig.kafka_flags]
     arguments += ["--store", rig.store_url, "--portfolio-topic", f"{rig.group}.portfolios"]
-    arguments += ["--portfolio-group", f"{rig.group}-portfolios", "--minute-wait", "0.5"]
+    arguments += [
+        "--portfolio-group",
+        f"{rig.group}-portfolios",
+        "--minute-wait",
+        "0.5",
+        "--replay",
+    ]
     if rig.broker.idempotence:  # the embedded broker is too slow to answer for this
         arguments += ["--session-timeout", "4"]
     log = folder / f"portfolio-{len(rig.monitors)}.log"

@@ -11,6 +11,7 @@ from monitor.kafka import codec
 from monitor.kafka.client import RecordBatch
 from monitor.kafka.config import KafkaConfig
 from monitor.market.calendars import Calendars
+from monitor.market.freshness import Freshness
 from monitor.risk.method import Method
 from monitor.service.portfolios import messages
 from monitor.service.portfolios.metrics import PortfolioMetrics
@@ -183,15 +184,32 @@ def test_a_limit_is_unknown_once_the_feed_is_silent_in_trading_hours(database):
     bench = Bench(database, [PORTFOLIO])
     bench.now = now = (DAYS[1].open + 100) * 60
     bench.read(BARS[BARS.minute < DAYS[1].open + 100])
-    states = [next(bench.snapshots.entries(now + age)).limits[0].state for age in (800, 1000)]
+    states = [next(bench.snapshots.entries(now + age)).limits[0].state for age in (1200, 1260)]
     assert states == ["ok", "unknown"]
+
+
+@pytest.mark.parametrize(("replay", "state"), [(False, "unknown"), (True, "ok")])
+def test_bars_that_are_hours_old_meet_a_limit_only_in_a_declared_replay(database, replay, state):
+    bench = Bench(database, [PORTFOLIO], freshness=Freshness(replay=replay))
+    bench.now = (DAYS[1].open + 330) * 60
+    bench.read(BARS[BARS.minute < DAYS[1].open + 30])
+    [entry] = bench.snapshots.entries(bench.now)
+    assert (entry.current, entry.limits[0].state) == (replay, state)
+
+
+def test_a_session_that_the_grace_period_closed_is_not_current(database):
+    bench = Bench(database, [PORTFOLIO])
+    bench.read(BARS[BARS.minute < DAYS[1].open + 300])
+    bench.worker.live(NOW + 1300)
+    [entry] = bench.snapshots.entries((DAYS[1].close + 30) * 60)
+    assert (entry.posted.valuation.elapsed, entry.current) == (390, False)
 
 
 def test_a_close_is_current_overnight_until_a_session_passes_in_silence(database):
     bench = Bench(database, [PORTFOLIO])
     bench.now = DAYS[0].close * 60
     bench.read(BARS[BARS.minute < DAYS[0].close])
-    minutes = DAYS[0].close + 300, DAYS[1].open + 5, DAYS[1].open + 16, DAYS[1].close + 300
+    minutes = DAYS[0].close + 300, DAYS[1].open + 20, DAYS[1].open + 21, DAYS[1].close + 300
     current = [next(bench.snapshots.entries(minute * 60)).current for minute in minutes]
     assert current == [True, True, False, False]
 
