@@ -5,18 +5,41 @@ The names in `__all__` are the whole public Python API; every submodule is inter
 
 from typing import TYPE_CHECKING, Any
 
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, RiskmonWarning
 from monitor.risk.method import Method
 
 if TYPE_CHECKING:
-    from monitor.api import estimate, forecast
+    from monitor.api import (
+        BacktestResult,
+        BarSet,
+        backtest,
+        estimate,
+        forecast,
+        intraday,
+        load_results,
+        portfolio_risk,
+        read_bars,
+    )
 
-__all__ = ["Method", "RiskmonError", "estimate", "forecast"]
+__all__ = [
+    "BacktestResult",
+    "BarSet",
+    "Method",
+    "RiskmonError",
+    "RiskmonWarning",
+    "backtest",
+    "estimate",
+    "forecast",
+    "intraday",
+    "load_results",
+    "portfolio_risk",
+    "read_bars",
+]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `riskmon --help` does not wait for pandas and numba.
-    if name in ("estimate", "forecast"):
+    if name in __all__:
         from monitor import api
 
         return getattr(api, name)

@@ -1,4 +1,4 @@
-"""The one error that users are meant to see, and how messages name a setting."""
+"""The error and the warning that users are meant to see, and how messages name a setting."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,6 +9,10 @@ _as_flags = False
 
 class RiskmonError(Exception):
     """A problem that the user can mend. The message is one line: the cause, then the cure."""
+
+
+class RiskmonWarning(UserWarning):
+    """Part of the input was lost or may be misread, or a figure leaves something out."""
 
 
 def setting(name: str, value: object = None) -> str:

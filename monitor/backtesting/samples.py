@@ -16,12 +16,11 @@ from monitor.backtesting.scores import REFERENCE, BacktestSample
 from monitor.engine.history import past_of
 from monitor.engine.results import DailyResult
 from monitor.market.calendars import Calendar
+from monitor.market.periods import Period
 from monitor.risk.arrays import Floats
 from monitor.risk.baselines import BASELINES
 from monitor.risk.forecasts import forecast
 from monitor.risk.method import Forecaster, Method, Quality
-
-Period = tuple[date, date]
 
 # The baselines see one return a day, and from fewer than these they would only be straw men.
 MIN_HISTORY = 20

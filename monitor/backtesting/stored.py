@@ -4,10 +4,11 @@ from collections.abc import Collection, Iterator
 
 import sqlalchemy as sa
 
-from monitor.backtesting.samples import REALIZED, Closed, Period, Scope, recorded
+from monitor.backtesting.samples import REALIZED, Closed, Scope, recorded
 from monitor.backtesting.scores import BacktestSample
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, setting
 from monitor.market.calendars import Calendars
+from monitor.market.periods import Period
 from monitor.risk.method import Quality
 from monitor.store import exports, fingerprint, schema
 from monitor.store.database import Database
@@ -20,7 +21,8 @@ def issued_forecasters(database: Database, wanted: Collection[str]) -> list[str]
         held = sorted(connection.scalars(query))
     if held and set(wanted).isdisjoint(held):
         raise RiskmonError(
-            f"the store has no forecast of {', '.join(wanted)}; use --forecasters {','.join(held)}"
+            f"the store has no forecast of {', '.join(wanted)}; "
+            f"use {setting('forecasters', ','.join(held))}"
         )
     return [forecaster for forecaster in held if forecaster in wanted]
 

@@ -20,6 +20,11 @@ def percent(level: float) -> str:
     return f"{100 * level:.4g}%"
 
 
+def headline(scores: Sequence[Score]) -> list[Score]:
+    """The scores that the verdict rests on: the pool's, or else the only symbol's."""
+    return [score for score in scores if score.symbols > 1] or list(scores)
+
+
 def judge(scores: Sequence[Score]) -> Verdict:
     """One forecaster's verdict from its scores at every level: the worst finding leads."""
     findings: dict[Verdict, list[str]] = {verdict: [] for verdict in _VERDICTS}

@@ -12,7 +12,7 @@ import typer
 
 from monitor.cli.backtest import backtest
 from monitor.cli.demo import demo
-from monitor.cli.estimate import estimate
+from monitor.cli.estimate import estimate, intraday
 from monitor.cli.feed import feed
 from monitor.cli.output import note
 from monitor.cli.portfolio import portfolio
@@ -49,6 +49,7 @@ app.command()(configurable(replay))
 app.command()(configurable(backtest))
 app.add_typer(feed, name="feed")
 app.command()(configurable(estimate))
+app.command()(configurable(intraday))
 app.command()(configurable(portfolio))
 app.command()(configurable(backfill))
 app.command()(configurable(export))

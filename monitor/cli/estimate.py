@@ -1,10 +1,14 @@
+"""`riskmon estimate` and `riskmon intraday`: the figures of symbols, from files."""
+
+import sys
 from typing import Annotated
 
 import typer
 
 from monitor.cli.files import FileOptions, Files
 from monitor.cli.options import CalendarOptions, MethodOptions
-from monitor.cli.output import FormatOption, print_rows
+from monitor.cli.output import FormatOption, print_frame, print_rows, rows_of
+from monitor.cli.progress import on_terminal
 
 
 def estimate(
@@ -18,16 +22,31 @@ def estimate(
     style: FormatOption = "table",
 ) -> None:
     """Print each session's realized VaR and ES. Needs no broker and no store."""
-    from monitor.engine.results import DAILY_COLUMNS, FORECAST_COLUMNS
-    from monitor.engine.symbols.batch import estimate_daily, estimate_forecasts
+    from monitor import api
 
-    method, calendars = settings.build(), exchanges.build()
-    bars = reading.unordered(files, calendars)
-    if forecasts:
-        issued = estimate_forecasts(bars, method, calendars)
-        print_rows(FORECAST_COLUMNS, (row for each in issued for row in each.rows()), style)
-    else:
-        daily = estimate_daily(bars, method, calendars)
-        print_rows(
-            DAILY_COLUMNS, (row for each in daily for row in each.rows(method.levels)), style
-        )
+    with on_terminal():
+        compute = api.forecast if forecasts else api.estimate
+        rows = compute(reading.bars(files, exchanges.build()), settings.build())
+    print_frame(rows, style)
+
+
+def intraday(
+    files: Files,
+    reading: FileOptions,
+    settings: MethodOptions,
+    exchanges: CalendarOptions,
+    every: Annotated[int, typer.Option(metavar="N", help="Minutes between rows.")] = 1,
+    style: FormatOption = "table",
+) -> None:
+    """Print the live VaR and ES through each session, as the stream gives them."""
+    from monitor.api.symbols import intraday_by_symbol
+    from monitor.engine.symbols.intraday import INTRADAY_COLUMNS
+
+    with on_terminal():
+        frames = intraday_by_symbol(reading.bars(files, exchanges.build()), settings.build(), every)
+        rows = (row for frame in frames for row in rows_of(frame))
+        if not sys.stdout.isatty():
+            print_rows(INTRADAY_COLUMNS, rows, style)
+            return
+        kept = list(rows)  # so that no row is drawn over the bar
+    print_rows(INTRADAY_COLUMNS, kept, style)

@@ -1,6 +1,6 @@
 """The arguments and options of the commands that read bar files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -12,8 +12,8 @@ from monitor.cli.output import note
 from monitor.cli.settings import split_pairs
 
 if TYPE_CHECKING:
+    from monitor.api import BarSet
     from monitor.files import BarSource, ReadOptions
-    from monitor.market.bars import Bars
     from monitor.market.calendars import Calendars
 
 Files = Annotated[
@@ -65,8 +65,8 @@ class FileOptions:
 
         return read_bars(paths, calendars, self.build(), note)
 
-    def unordered(self, paths: Sequence[Path], calendars: "Calendars") -> Iterator["Bars"]:
-        """The same bars, sooner, for a command that does not need them in time order."""
-        from monitor.files import read_unordered
+    def bars(self, paths: Sequence[Path], calendars: "Calendars") -> "BarSet":
+        """The files as the API takes them, not yet read."""
+        from monitor.api import BarSet
 
-        return read_unordered(paths, calendars, self.build(), note)
+        return BarSet(paths, calendars, self.build())

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -10,6 +10,7 @@ import typer
 
 from monitor.cli.settings import split_list, split_pairs
 from monitor.errors import RiskmonError
+from monitor.market.periods import Period, period_of
 from monitor.risk.method import (
     Aggregation,
     EstimatorName,
@@ -126,13 +127,8 @@ class PeriodOptions:
         None
     )
 
-    def build(self) -> tuple[date, date]:
-        """The first and the last session's date, both included."""
-        first = self.from_.date() if self.from_ else date.min
-        last = self.to.date() if self.to else date.max
-        if first > last:
-            raise RiskmonError(f"--from {first} is after --to {last}; swap them")
-        return first, last
+    def build(self) -> Period:
+        return period_of(self.from_, self.to)
 
 
 @dataclass(frozen=True)

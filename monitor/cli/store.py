@@ -53,14 +53,11 @@ def export(
     style: FormatOption = "table",
 ) -> None:
     """Print the store's current daily results, forecasts or portfolio closes."""
-    from monitor.store import Database, exports, fingerprint
+    from monitor.store import Database, exports
 
     sessions = period.build()
     with Database(store, create=False) as database:
-        # Revisions carry their settings, and `recompute` leaves portfolios alone.
-        if not revisions and kind != "portfolios":
-            fingerprint.require_unmixed(database)
-        rows = exports.results(database, kind, symbol=symbol, period=sessions, revisions=revisions)
+        rows = exports.checked_results(database, kind, symbol, sessions, revisions)
         print_rows(exports.columns(kind, revisions=revisions), rows, style)
 
 

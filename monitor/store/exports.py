@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from monitor.engine.portfolios.valuation import COLUMNS as PORTFOLIO_COLUMNS
 from monitor.engine.results import DAILY_COLUMNS, FORECAST_COLUMNS
-from monitor.store import schema
+from monitor.store import fingerprint, schema
 from monitor.store.database import Database
 from monitor.store.schema import Query, Row
 
@@ -44,6 +44,16 @@ def results(
         if kind == "forecasts":
             query = query.where(table.c.var.is_not(None))
     yield from _stream(database, query.order_by(*(_sorted(c, database) for c in table.primary_key)))
+
+
+def checked_results(
+    database: Database, kind: Kind, symbol: str | None, period: tuple[date, date], revisions: bool
+) -> Iterator[Row]:
+    """As `results`, but refused while a `recompute` has left rows of different settings."""
+    # Revisions carry their settings, and `recompute` leaves portfolios alone.
+    if not revisions and kind != "portfolios":
+        fingerprint.require_unmixed(database)
+    return results(database, kind, symbol=symbol, period=period, revisions=revisions)
 
 
 def outcomes(

@@ -32,13 +32,13 @@ def test_daily_results(shared, frame):
     compare(monitor.estimate(frame), shared / "expected/daily.csv", KEYS, columns)
 
 
-def test_the_api_takes_an_indexed_frame_and_warns_of_dropped_rows(frame, caplog):
+def test_the_api_takes_an_indexed_frame_and_warns_of_dropped_rows(frame):
     bars = frame[frame.symbol == "BA"].drop(columns="symbol")
     bars = bars.set_index(pd.to_datetime(bars.pop("ts")))
     bars.iloc[5, bars.columns.get_loc("close")] = 0
-    daily = monitor.estimate(bars)
+    with pytest.warns(monitor.RiskmonWarning, match="dropped 1"):
+        daily = monitor.estimate(bars)
     assert (set(daily.symbol), daily.coverage[0]) == ({"unnamed"}, 389 / 390)
-    assert "dropped 1" in caplog.text
 
 
 def test_forecasts(shared, frame):

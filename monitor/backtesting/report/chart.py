@@ -1,66 +1,80 @@
-"""Returns against the VaR and ES bands, as inline SVG."""
+"""Where the returns and the VaR and ES bands lie in an SVG chart."""
 
 import math
 from datetime import date
-from html import escape
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.backtesting.scores import BacktestSample
 from monitor.risk.arrays import Floats
 
-_WIDTH, _HEIGHT = 560, 220
-_LEFT, _RIGHT, _TOP, _BOTTOM = 46, 552, 8, 196
 _DATE_TICKS = 4
 
 
-def chart(sample: BacktestSample, forecaster: str, column: int) -> str:
-    """One forecaster at one level. The forecasters of a sample share the vertical scale."""
-    returns, (var, es) = sample.returns, sample.forecasts[forecaster][:, :, column].T
-    drawn = np.column_stack([returns, *(risk[:, :, column] for risk in sample.forecasts.values())])
-    low, high = drawn.min(initial=-1e-6), drawn.max(initial=0)
-
-    def height(values: Floats) -> Floats:
-        return np.interp(values, [low, high], [_BOTTOM - 4, _TOP])
-
-    edges = np.linspace(_LEFT, _RIGHT, len(returns) + 1)
-    middles = (edges[:-1] + edges[1:]) / 2
-    zero = height(np.zeros(1))[0]
-    shapes = []
-    ticks = _ticks(low, high)
-    for tick, y in zip(ticks, height(ticks), strict=True):
-        shapes.append(
-            f'<path class="grid" d="M{_LEFT} {y:.1f}H{_RIGHT}"/>'
-            f'<text x="{_LEFT - 6}" y="{y + 4:.1f}" text-anchor="end">{100 * tick:.3g}%</text>'
-        )
-    for day in np.unique(np.linspace(0, len(returns) - 1, _DATE_TICKS).astype(int)).tolist():
-        anchor = "start" if day == 0 else "end" if day == len(returns) - 1 else "middle"
-        shapes.append(
-            f'<text x="{middles[day]:.1f}" y="{_HEIGHT - 8}" text-anchor="{anchor}">'
-            f"{date.fromordinal(sample.days[day])}</text>"
-        )
-    for name, figures in ("es", es), ("var", var):
-        steps = "".join(
-            f"V{y:.1f}H{x:.1f}" for x, y in zip(edges[1:], height(figures), strict=True)
-        )
-        shapes.append(f'<path class="{name}" d="M{_LEFT} {zero:.1f}{steps}V{zero:.1f}z"/>')
-    tips = height(returns)
-    bars = "".join(f"M{x:.1f} {zero:.1f}V{y:.1f}" for x, y in zip(middles, tips, strict=True))
-    thickness = min(max(0.6 * (edges[1] - edges[0]), 0.5), 6)
-    shapes.append(f'<path class="returns" stroke-width="{thickness:.1f}" d="{bars}"/>')
-    for day in np.flatnonzero(returns <= var):
-        shapes.append(
-            f'<circle class="breach" cx="{middles[day]:.1f}" cy="{tips[day]:.1f}" r="3"><title>'
-            f"{date.fromordinal(sample.days[day])}: return {returns[day]:.2%}, "
-            f"VaR {var[day]:.2%}, ES {es[day]:.2%}</title></circle>"
-        )
-    label = escape(f"{sample.name}: returns against the VaR and ES of {forecaster}")
-    frame = f'viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{label}"'
-    return f"<svg {frame}>{''.join(shapes)}</svg>"
+class Breach(NamedTuple):
+    x: float
+    y: float
+    day: date
+    log_return: float
+    var: float
+    es: float
 
 
-def _ticks(low: float, high: float) -> Floats:
-    """At most nine round values between the two."""
-    power = 10.0 ** math.floor(math.log10((high - low) / 8))
-    step = next(power * factor for factor in (1, 2, 5, 10) if high - low <= 8.5 * power * factor)
-    return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1, dtype=np.float64)
+class Chart:
+    """One forecaster at one level, in pixels. A sample's forecasters share the vertical scale."""
+
+    width, height = 560, 220
+    left, right, top, bottom = 46, 552, 8, 192
+
+    def __init__(self, sample: BacktestSample, forecaster: str, level: float) -> None:
+        column = sample.levels.index(level)
+        self._days, self._returns = sample.days.tolist(), sample.returns
+        self.var, self.es = sample.forecasts[forecaster][:, :, column].T
+        figures = (risk[:, :, column] for risk in sample.forecasts.values())
+        drawn = np.column_stack([sample.returns, *figures])
+        self._low, self._high = drawn.min(initial=-1e-6), drawn.max(initial=0)
+        self._edges = np.linspace(self.left, self.right, len(self._days) + 1)
+        self._middles = (self._edges[:-1] + self._edges[1:]) / 2
+        self._zero, self._tips = self._y(np.zeros(1))[0], self._y(sample.returns)
+        self.bar_width = min(max(0.6 * (self._edges[1] - self._edges[0]), 0.5), 6)
+
+    def value_ticks(self) -> list[tuple[float, float]]:
+        """At most nine round returns, each with its y."""
+        span = self._high - self._low
+        power = 10.0 ** math.floor(math.log10(span / 8))
+        step = next(power * factor for factor in (1, 2, 5, 10) if span <= 8.5 * power * factor)
+        ticks = step * np.arange(math.ceil(self._low / step), math.floor(self._high / step) + 1.0)
+        return list(zip(ticks.tolist(), self._y(ticks).tolist(), strict=True))
+
+    def date_ticks(self) -> list[tuple[date, float]]:
+        """Evenly spaced days from the first to the last, each with its x."""
+        rows = np.unique(np.linspace(0, len(self._days) - 1, _DATE_TICKS).astype(int))
+        return [(date.fromordinal(self._days[row]), self._middles[row]) for row in rows.tolist()]
+
+    def band(self, figures: Floats) -> str:
+        """The path of the area from zero to each day's figure."""
+        corners = zip(self._edges[1:], self._y(figures), strict=True)
+        steps = "".join(f"V{y:.1f}H{x:.1f}" for x, y in corners)
+        return f"M{self.left} {self._zero:.1f}{steps}V{self._zero:.1f}z"
+
+    def bars(self) -> str:
+        """The path of a line from zero to each day's return."""
+        tips = zip(self._middles, self._tips, strict=True)
+        return "".join(f"M{x:.1f} {self._zero:.1f}V{y:.1f}" for x, y in tips)
+
+    def breaches(self) -> list[Breach]:
+        return [
+            Breach(
+                self._middles[row],
+                self._tips[row],
+                date.fromordinal(self._days[row]),
+                self._returns[row],
+                self.var[row],
+                self.es[row],
+            )
+            for row in np.flatnonzero(self._returns <= self.var)
+        ]
+
+    def _y(self, values: Floats) -> Floats:
+        return np.interp(values, [self._low, self._high], [self.bottom, self.top])

@@ -15,8 +15,9 @@ from monitor.cli.options import (
     check_topic,
     parse_address,
 )
-from monitor.cli.output import FormatOption
+from monitor.cli.output import FormatOption, print_frame
 from monitor.cli.portfolio.options import LimitOptions, ServiceOptions
+from monitor.cli.progress import on_terminal
 from monitor.cli.run import WorkerOptions
 from monitor.cli.signals import run_until_signalled
 from monitor.errors import RiskmonError
@@ -49,18 +50,17 @@ def portfolio(
     http: HttpAddress = "127.0.0.1:9466",
 ) -> None:
     """VaR and ES of portfolios in money, with each position's contribution, and limits."""
-    from monitor.cli.portfolio import batch
+    from monitor import api
     from monitor.engine.portfolios.engine import GracePeriods
 
     method, calendars = settings.build(), exchanges.build()
     if files:
-        portfolios = batch.read_portfolios(positions, reading, calendars)
-        allowed = limits.build(portfolios, method)
-        valued = batch.load(portfolios, files, reading, method, calendars)
-        if forecasts:
-            batch.print_forecasts(valued, method, style)
-        else:
-            batch.print_closes(valued, method, allowed, style)
+        with on_terminal():
+            bars = reading.bars(files, calendars)
+            rows = api.portfolio_risk(
+                positions, bars, method, forecasts=forecasts, **limits.keywords()
+            )
+        print_frame(rows, style)
         return
 
     from monitor.service.portfolios.positions_file import PositionsFile

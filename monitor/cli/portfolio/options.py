@@ -1,7 +1,6 @@
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from monitor.cli.options import option
 from monitor.cli.run import WorkerOptions
@@ -9,7 +8,7 @@ from monitor.cli.settings import split_pairs
 from monitor.errors import RiskmonError
 
 if TYPE_CHECKING:
-    from monitor.engine.portfolios.limits import Kind, RiskLimits
+    from monitor.engine.portfolios.limits import RiskLimits
     from monitor.market.portfolios import Portfolio
     from monitor.risk.method import Method
 
@@ -28,23 +27,17 @@ class LimitOptions:
         float, option("Risk limits", "The utilisation that warns.", min=0.01, max=1)
     ] = 0.8
 
+    def keywords(self) -> dict[str, Any]:
+        """The options as the API takes them."""
+        return vars(self) | {
+            "var_limits": _amounts(self.var_limits, "--var-limits"),
+            "es_limits": _amounts(self.es_limits, "--es-limits"),
+        }
+
     def build(self, portfolios: Sequence["Portfolio"], method: "Method") -> "RiskLimits":
         from monitor.engine.portfolios.limits import RiskLimits
 
-        level = method.levels[-1] if self.limit_level is None else self.limit_level
-        if level not in method.levels:
-            raise RiskmonError(f"--limit-level {level} is not estimated; add it to --levels")
-        amounts: dict[str, dict[Kind, float]] = {}
-        given: dict[Kind, str] = {"var": self.var_limits, "es": self.es_limits}
-        for kind, pairs in given.items():
-            flag = f"--{kind}-limits"
-            for name, text in split_pairs(pairs, flag, _EXAMPLE).items():
-                if all(portfolio.name != name for portfolio in portfolios):
-                    raise RiskmonError(
-                        f"{flag} names {name!r}, which the positions do not; check its spelling"
-                    )
-                amounts.setdefault(name, {})[kind] = _amount(text, flag)
-        return RiskLimits(amounts, level, self.limit_warning)
+        return RiskLimits.of(portfolios, method, **self.keywords())
 
 
 @dataclass(frozen=True)
@@ -69,11 +62,8 @@ class ServiceOptions:
     ] = WorkerOptions.close_grace
 
 
-def _amount(text: str, flag: str) -> float:
+def _amounts(pairs: str, flag: str) -> dict[str, float]:
     try:
-        amount = float(text)
+        return {name: float(text) for name, text in split_pairs(pairs, flag, _EXAMPLE).items()}
     except ValueError:
-        amount = math.nan
-    if not 0 < amount < math.inf:
-        raise RiskmonError(f"{flag} takes positive money, as in {_EXAMPLE}, not {text!r}")
-    return amount
+        raise RiskmonError(f"{flag} takes money, as in {_EXAMPLE}, not {pairs!r}") from None

@@ -55,6 +55,11 @@ class PortfolioBatch:
             for index in bar_cache.heard_sessions:
                 yield from value(portfolios, bar_cache, self._estimator, index)
 
+    def count_closes(self) -> int:
+        """How many valuations `closes` gives."""
+        groups = self._portfolios.items()
+        return sum(len(own) * max(len(cache.heard_sessions), 1) for cache, own in groups)
+
     def latest(self) -> Iterator[Valuation]:
         """Every portfolio at the last close."""
         for bar_cache, portfolios in self._portfolios.items():

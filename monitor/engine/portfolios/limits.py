@@ -1,12 +1,14 @@
 """Limits on a portfolio's VaR and ES, and how much of each is used."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self, get_args
 
 from monitor.engine.portfolios.valuation import Valuation
-from monitor.risk.method import Quality
+from monitor.errors import RiskmonError, setting
+from monitor.market.portfolios import Portfolio
+from monitor.risk.method import Method, Quality
 
 Kind = Literal["var", "es"]
 State = Literal["ok", "unknown", "warning", "breach"]
@@ -29,6 +31,36 @@ class RiskLimits:
     amounts: Mapping[str, Mapping[Kind, float]]
     level: float
     warning: float = 0.8
+
+    @classmethod
+    def of(
+        cls,
+        portfolios: Iterable[Portfolio],
+        method: Method,
+        var_limits: Mapping[str, float] | None,
+        es_limits: Mapping[str, float] | None,
+        limit_level: float | None,
+        limit_warning: float,
+    ) -> Self:
+        """The limits that these settings give, or a refusal. The default level is the smallest."""
+        level = method.levels[-1] if limit_level is None else limit_level
+        if level not in method.levels:
+            raise RiskmonError(
+                f"{setting('limit_level', level)} is not estimated; add it to {setting('levels')}"
+            )
+        names = {portfolio.name for portfolio in portfolios}
+        amounts: dict[str, dict[Kind, float]] = {}
+        for kind, given in zip(get_args(Kind), (var_limits, es_limits), strict=True):
+            option = setting(f"{kind}_limits")
+            for name, amount in (given or {}).items():
+                if name not in names:
+                    raise RiskmonError(
+                        f"{option} names {name!r}, which the positions do not; check its spelling"
+                    )
+                if not 0 < amount < math.inf:
+                    raise RiskmonError(f"{option} takes positive money, not {amount:g}")
+                amounts.setdefault(name, {})[kind] = amount
+        return cls(amounts, level, limit_warning)
 
     def usage(
         self, name: str, valuation: Valuation | None, levels: tuple[float, ...], *, current: bool

@@ -1,7 +1,7 @@
 """The engine over finished data, with no store: what `estimate` and `backtest` run."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import date
 
 from monitor.engine.results import DailyResult, ForecastResult
@@ -13,7 +13,9 @@ from monitor.market.calendars import Calendars
 from monitor.risk.method import Method
 
 
-class _EmptyStore:
+class EmptyStore:
+    """A store that holds nothing."""
+
     def states(self, symbols: Collection[str]) -> dict[str, SymbolState]:
         return {}
 
@@ -24,11 +26,26 @@ class _EmptyStore:
         return {}
 
 
+def close_all(
+    chunks: Iterable[Bars],
+    method: Method,
+    calendars: Calendars,
+    forecasts: bool,
+    progress: Callable[[int, int], None] | None = None,
+) -> list[ChangeSet]:
+    """All that a store would be given for these bars, by symbol."""
+    engine = SymbolEngine(method, calendars, EmptyStore(), forecasts=forecasts)
+    for bars in chunks:
+        engine.ingest(bars, now=math.inf)
+    engine.close_silent(now=math.inf, grace=0)
+    return sorted(engine.flush(progress), key=lambda change: change.state.symbol)
+
+
 def estimate_daily(
     chunks: Iterable[Bars], method: Method, calendars: Calendars
 ) -> list[DailyResult]:
     """The result of every session that has a bar, by symbol and then session."""
-    changes = _run(chunks, SymbolEngine(method, calendars, _EmptyStore(), forecasts=False))
+    changes = close_all(chunks, method, calendars, forecasts=False)
     return [daily for change in changes for daily in change.daily]
 
 
@@ -36,12 +53,5 @@ def estimate_forecasts(
     chunks: Iterable[Bars], method: Method, calendars: Calendars
 ) -> list[ForecastResult]:
     """The forecasts that the monitor would issue on these bars, by symbol and then session."""
-    changes = _run(chunks, SymbolEngine(method, calendars, _EmptyStore()))
+    changes = close_all(chunks, method, calendars, forecasts=True)
     return [forecast for change in changes for forecast in change.forecasts]
-
-
-def _run(chunks: Iterable[Bars], engine: SymbolEngine) -> list[ChangeSet]:
-    for bars in chunks:
-        engine.ingest(bars, now=math.inf)
-    engine.close_silent(now=math.inf, grace=0)
-    return sorted(engine.flush(), key=lambda change: change.state.symbol)

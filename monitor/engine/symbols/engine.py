@@ -1,7 +1,7 @@
 """The engine that the stream, `backfill`, `estimate` and `backtest` share."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 
@@ -140,8 +140,11 @@ class SymbolEngine:
                 tracker.buffers.release(tracker.row)
         return before - len(self.trackers)
 
-    def flush(self) -> list[ChangeSet]:
-        """Settle what has closed or been corrected, and give every change since the last flush."""
+    def flush(self, progress: Callable[[int, int], None] | None = None) -> list[ChangeSet]:
+        """Settle what has closed or been corrected, and give every change since the last flush.
+
+        `progress` is told how many symbols are done, and of how many.
+        """
         unsaved = (
             tracker for group in self._groups.values() for tracker in group.flagged("unsaved")
         )
@@ -149,7 +152,11 @@ class SymbolEngine:
         changes = {
             symbol: ChangeSet(dataclasses.replace(t.state)) for symbol, t in trackers.items()
         }
+        done = 0
         for since in self._reads():
+            if progress:
+                progress(done, len(self._unsettled))
+                done += len(since)
             stored = self._store.records(since)
             for symbol in since:
                 self._settle(trackers[symbol], stored.pop(symbol, Records()), changes[symbol])

@@ -31,10 +31,20 @@ def day_so_far(
     group: CalendarGroup, tracker: SymbolTracker, estimator: Estimator, store: StateStore
 ) -> list[LiveResult]:
     """The tracker's live result after each minute from its session's first bar to its latest."""
+    seen = np.flatnonzero(~np.isnan(tracker.snapshot().volumes))
+    return after(group, tracker, np.arange(seen[0], seen[-1] + 1) + 1, estimator, store)
+
+
+def after(
+    group: CalendarGroup,
+    tracker: SymbolTracker,
+    through: Ints,
+    estimator: Estimator,
+    store: StateStore,
+) -> list[LiveResult]:
+    """The tracker's live result once each of `through` minutes of its session had passed."""
     if not tracker.has_tail:
         _load_tails(group, [tracker], store)
-    seen = np.flatnonzero(~np.isnan(tracker.snapshot().volumes))
-    through = np.arange(seen[0], seen[-1] + 1) + 1
     rows = np.full(len(through), tracker.row)
     return _results(group, [tracker] * len(through), rows, through, estimator)
 

@@ -69,7 +69,7 @@ def test_the_page_in_a_browser(tmp_path):
         assert page.locator("img").count() == 0
         assert page.inner_text("h1").endswith(name)
         assert page.locator("h2").first.inner_text() == "Verdict"
-        assert "Breached too often at 5%." in page.inner_text("#verdict")
+        assert "Breached too often at 5%." in page.inner_text(".verdict")
         band = page.locator("svg .var").bounding_box()
         marks = page.eval_on_selector_all(
             "svg .breach", "marks => marks.map(mark => mark.getBoundingClientRect().bottom)"

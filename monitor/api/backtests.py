@@ -1,0 +1,71 @@
+"""Forecasts against the returns that followed: from bars, for portfolios, or from a store."""
+
+from datetime import date
+from typing import Unpack
+
+from monitor.api.feedback import report, tracked
+from monitor.api.portfolios import Positions, portfolio_histories
+from monitor.api.reading import BarSet, Origin, ReadingKeywords, as_bar_set
+from monitor.api.symbols import DEFAULT_METHOD, closed_sessions
+from monitor.backtesting import samples
+from monitor.backtesting.result import BacktestResult
+from monitor.errors import RiskmonError, setting
+from monitor.files import Note
+from monitor.market.calendars import Calendars
+from monitor.market.periods import Period, period_of
+from monitor.risk.method import Method
+
+
+def backtest(
+    bars: BarSet | Origin = (),
+    method: Method = DEFAULT_METHOD,
+    *,
+    start: date | str | None = None,
+    end: date | str | None = None,
+    positions: Positions | None = None,
+    store: str | None = None,
+    in_sample: bool = False,
+    **reading: Unpack[ReadingKeywords],
+) -> BacktestResult:
+    """Score the forecasts day by day, each made from earlier days alone.
+
+    `start` and `end` are the first and the last day to score; earlier days still train. With
+    `positions` it scores those portfolios, and with `store` in place of bars the forecasts that
+    were issued. `in_sample` tests each day's own realized figures instead.
+    """
+    period = period_of(start, end)
+    bars = as_bar_set(bars, reading)
+    if not bars.is_given:
+        if store is None:
+            raise RiskmonError(f"nothing to score; give bar files, or {setting('store', 'URL')}")
+        if positions is not None:
+            report(Note("scoring the store's symbols; portfolios are scored from bar files", True))
+        return _score_store(store, method, bars.calendars, period, in_sample)
+    if store is not None:
+        report(Note("scoring the files; the store is read only when no file is given", True))
+    if positions is None:
+        histories = [
+            (own.daily, bars.calendars.named(own.state.calendar))
+            for own in closed_sessions(bars, method)
+        ]
+    else:
+        histories = list(portfolio_histories(positions, bars, method))
+    run = samples.in_sample if in_sample else samples.walk_forward
+    found = [run(own, method, calendar, period) for own, calendar in tracked("scoring", histories)]
+    return BacktestResult(found, "Each forecast was made from earlier days alone.", in_sample)
+
+
+def _score_store(
+    url: str, method: Method, calendars: Calendars, period: Period, in_sample: bool
+) -> BacktestResult:
+    from monitor.backtesting.stored import issued_forecasters, read_samples
+    from monitor.store import Database
+
+    with Database(url, create=False) as database:
+        names = (
+            [samples.REALIZED] if in_sample else issued_forecasters(database, method.forecasters)
+        )
+        found = list(read_samples(database, names, calendars, period))
+    source = "The figures are the store's, made with its own settings and levels."
+    report(Note(source))
+    return BacktestResult(found, source, in_sample)

@@ -1,0 +1,67 @@
+"""What a function says beside its result: notes, and how far the work has come."""
+
+import logging
+import sys
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Protocol, TypeVar
+
+from monitor.errors import RiskmonWarning
+from monitor.files import Note
+
+Item = TypeVar("Item")
+
+_log = logging.getLogger("monitor.api")
+
+
+class Listener(Protocol):
+    """Whoever takes the notes and the progress in place of Python's warnings and logging."""
+
+    def note(self, note: Note, /) -> None: ...
+
+    def progress(self, stage: str, done: int, total: int) -> None: ...
+
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def sent_to(listener: Listener) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def report(note: Note) -> None:
+    if listener := _listener.get():
+        listener.note(note)
+    elif note.warning:
+        warnings.warn(note.text, RiskmonWarning, stacklevel=_callers_level())
+    else:
+        _log.info("%s", note)
+
+
+def progress(stage: str, done: int, total: int) -> None:
+    if listener := _listener.get():
+        listener.progress(stage, done, total)
+
+
+def tracked(stage: str, items: Collection[Item]) -> Iterator[Item]:
+    """The items, each a step of progress."""
+    for done, item in enumerate(items):
+        progress(stage, done, len(items))
+        yield item
+
+
+def _callers_level() -> int:
+    """The stack level of the user's call, so that a warning names their line and not ours."""
+    frame, level, outermost = sys._getframe(1), 1, 1
+    while frame.f_back:
+        if frame.f_globals.get("__name__", "").startswith("monitor."):
+            outermost = level
+        frame, level = frame.f_back, level + 1
+    return outermost + 1

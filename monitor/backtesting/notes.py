@@ -1,0 +1,45 @@
+"""What a reader of the scores must know: which days were left out, and why a figure is blank."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+from monitor.backtesting.scores import BacktestSample, Score
+
+
+def why_no_days(samples: Sequence[BacktestSample]) -> str:
+    left_out: Counter[str] = sum((Counter(sample.left_out) for sample in samples), Counter())
+    if left_out:
+        return f"no day can be scored ({_reasons(left_out)}); give a longer history"
+    return "there is no closed session to score; check the input and the period"
+
+
+def days_left_out(samples: Sequence[BacktestSample]) -> Iterator[str]:
+    for sample in samples:
+        total = sum(sample.left_out.values())
+        why = f" ({_reasons(sample.left_out)})" if total else ""
+        yield f"{sample.name}: days scored {len(sample.days):,}, left out {total:,}{why}"
+
+
+def _reasons(left_out: Mapping[str, int]) -> str:
+    return "; ".join(f"{reason}: {days:,}" for reason, days in left_out.items())
+
+
+def caveats(samples: Sequence[BacktestSample], scores: Sequence[Score]) -> Iterator[str]:
+    """The reason for each figure that is missing, or that means less than it seems to."""
+    for sample in samples:
+        for column, level in enumerate(sample.levels):
+            if undefined := len(sample.days) - len(sample.with_negative_es(column)):
+                yield (
+                    f"{sample.name} at {level}: FZ0, DM, Z1 and Z2 leave out the days on which "
+                    f"an ES was not negative ({undefined:,})"
+                )
+    if any(score.breaches < 2 for score in scores):
+        yield "Z1 needs a breach, and its p-value needs two; with fewer they are blank"
+    if any(math.isnan(score.dm_p) and not math.isnan(score.dm) for score in scores):
+        yield "DM's p-value is blank where too few breaches are expected for it to be trusted"
+    if scores[-1].symbols > 1:
+        yield (
+            "the tests of the pooled rows (ALL) allow for symbols that fall "
+            "together, and Christoffersen's is blank"
+        )

@@ -1,0 +1,100 @@
+"""The outcome of a backtest, as a user gets it."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from datetime import date
+from functools import cached_property
+from operator import attrgetter
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from monitor.backtesting.notes import caveats, days_left_out, why_no_days
+from monitor.backtesting.report import page
+from monitor.backtesting.scores import BacktestSample, Score, score_all
+from monitor.backtesting.verdict import headline, judge
+from monitor.errors import RiskmonError, setting
+
+# The losses are left out: a figure that has seen the day's return wins them by copying it.
+IN_SAMPLE_COLUMNS = (
+    *("symbol", "forecaster", "level", "days", "breaches", "hit_frequency"),
+    *("z1", "z1_p", "z2", "z2_p", "symbols"),
+)
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+class BacktestResult:
+    """Forecasts scored against the returns that followed. A notebook shows it as a picture.
+
+    `scores` has the rows of `riskmon backtest`, and `notes` say what they leave out.
+    """
+
+    def __init__(self, samples: Sequence[BacktestSample], source: str, in_sample: bool) -> None:
+        self._samples, self._source, self._in_sample = samples, source, in_sample
+        self._scores = score_all(samples)
+        if not self._scores:
+            raise RiskmonError(why_no_days(samples))
+        columns = IN_SAMPLE_COLUMNS if in_sample else [field.name for field in fields(Score)]
+        self.scores = pd.DataFrame(map(attrgetter(*columns), self._scores), columns=list(columns))
+        self.notes = [*days_left_out(samples), *caveats(samples, self._scores)]
+
+    @cached_property
+    def daily(self) -> pd.DataFrame:
+        """Each scored forecast beside its return, as log returns, negative for a loss."""
+        parts = [
+            pd.DataFrame(
+                {
+                    "symbol": sample.name,
+                    "session": pd.to_datetime(sample.days - _EPOCH, unit="D"),
+                    "forecaster": forecaster,
+                    "level": level,
+                    "var": risk[:, 0, column],
+                    "es": risk[:, 1, column],
+                    "return": sample.returns,
+                    "breach": sample.returns <= risk[:, 0, column],
+                }
+            )
+            for sample in self._samples
+            if len(sample.days)
+            for forecaster, risk in sample.forecasts.items()
+            for column, level in enumerate(sample.levels)
+        ]
+        return pd.concat(parts, ignore_index=True)
+
+    @cached_property
+    def verdict(self) -> pd.DataFrame:
+        """By forecaster, a `grade` (pass, warn, fail or unknown) and the `finding` in words."""
+        scores = headline(self._scores)
+        names = list(dict.fromkeys(score.forecaster for score in scores))
+        verdicts = [judge([s for s in scores if s.forecaster == name]) for name in names]
+        index = pd.Index(names, name="forecaster")
+        return pd.DataFrame(verdicts, index=index, columns=["grade", "finding"])
+
+    def to_html(self, path: str | PathLike[str] | None = None) -> str:
+        """The report: one page that loads nothing. With `path`, it is also written there."""
+        check_report(path, self._in_sample)
+        html = page.render(self._samples, self._scores, self._source, self.notes)
+        try:
+            if path is not None:
+                Path(path).write_text(html, encoding="utf-8")
+        except OSError as error:
+            raise RiskmonError(f"cannot write {path}: {error.strerror}; check the path") from None
+        return html
+
+    def _repr_html_(self) -> str | None:
+        return None if self._in_sample else page.render_summary(self._samples, self._scores)
+
+    def __repr__(self) -> str:
+        return (self.scores if self._in_sample else self.verdict).to_string()
+
+
+def check_report(path: str | PathLike[str] | None, in_sample: bool) -> None:
+    """Refuse a report that cannot be made, or that would overwrite another kind of file."""
+    if in_sample:
+        raise RiskmonError(
+            f"a report judges forecasts, and {setting('in_sample')} has none; drop one of them"
+        )
+    # `--report *.csv` would otherwise overwrite the first file of bars.
+    if path is not None and Path(path).suffix.lower() not in (".html", ".htm"):
+        raise RiskmonError(f"{path} is no HTML file; end the report's name with .html")

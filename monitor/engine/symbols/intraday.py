@@ -1,0 +1,73 @@
+"""The live figures of finished sessions, by the code that gives them to the stream."""
+
+from collections.abc import Collection, Iterator
+from datetime import date
+
+import numpy as np
+
+from monitor.engine.results import LiveResult
+from monitor.engine.session_bars import SessionBars
+from monitor.engine.state import ChangeSet, Records
+from monitor.engine.symbols import live
+from monitor.engine.symbols.batch import EmptyStore
+from monitor.engine.symbols.summary import SymbolSummary
+from monitor.engine.symbols.tracker import CalendarGroup, SymbolTracker
+from monitor.market.calendars import Calendar
+from monitor.risk.arrays import Ints
+from monitor.risk.estimator import Estimator
+from monitor.risk.method import Method
+
+INTRADAY_COLUMNS = (
+    *("symbol", "session", "elapsed", "ts", "horizon", "level", "var", "es", "quality"),
+)
+
+
+def intraday_rows(
+    symbol: ChangeSet, calendar: Calendar, method: Method, every: int
+) -> Iterator[tuple[object, ...]]:
+    """Rows of `INTRADAY_COLUMNS`, with `ts` in minutes since the epoch."""
+    replay = SessionReplay(symbol, calendar, method)
+    for number, bars in enumerate(replay.sessions):
+        marks, through = _marks(bars, every)
+        for elapsed, result in zip(marks.tolist(), replay.after(number, through), strict=True):
+            if estimate := result.estimate:
+                start = result.symbol, result.session, elapsed, result.minute, "realized"
+                for figures in zip(method.levels, estimate.var, estimate.es, strict=True):
+                    yield *start, *figures, estimate.quality.label
+
+
+class SessionReplay(EmptyStore):
+    """One symbol's closed `sessions`, oldest first, each of which can be put back in a buffer."""
+
+    def __init__(self, symbol: ChangeSet, calendar: Calendar, method: Method) -> None:
+        self._symbol, self._estimator = symbol, Estimator(method)
+        self._by_day = {bars.day: bars for bars in symbol.bars}
+        self.sessions = [self._by_day[daily.session] for daily in symbol.daily]
+        self._group = group = CalendarGroup(calendar)
+        row = group.buffers.allocate()
+        self._tracker = SymbolTracker(symbol.state, calendar, group.buffers, row)
+
+    def after(self, number: int, through: Ints) -> list[LiveResult]:
+        """The live result of session `number` once each of `through` minutes have passed."""
+        history, daily, tracker = self._symbol.history, self._symbol.daily[number], self._tracker
+        assert history is not None
+        known = Records(history[: number + 1], daily={daily.session: daily})
+        tracker.summary = SymbolSummary.of(known, daily.session)
+        tracker.start(tracker.calendar.index_of(daily.session), self.sessions[number])
+        tracker.close()
+        return live.after(self._group, tracker, through, self._estimator, self)
+
+    def bars(self, sessions: Collection[tuple[str, date]]) -> dict[tuple[str, date], SessionBars]:
+        return {(symbol, day): self._by_day[day] for symbol, day in sessions}
+
+
+def _marks(bars: SessionBars, every: int) -> tuple[Ints, Ints]:
+    """The elapsed minutes that get a row, and where the live window ended at each.
+
+    The stream gives a figure after a bar and at the close, and none in between.
+    """
+    ends = np.flatnonzero(~np.isnan(bars.values[0, 1:])) + 1
+    marks = -(-ends // every) * every
+    is_latest = np.diff(marks, append=-1) != 0
+    kept = is_latest & (marks < bars.minutes)
+    return np.append(marks[kept], bars.minutes), np.append(ends[kept], bars.minutes)
