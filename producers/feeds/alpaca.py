@@ -6,6 +6,7 @@ import msgspec
 
 from monitor.kafka.codec import format_minute
 from producers.feeds.vendor import (
+    SYMBOLS_PER_MESSAGE,
     Api,
     DisconnectedError,
     Event,
@@ -57,8 +58,9 @@ class Alpaca(Vendor):
         await socket.expect("msg", "connected")
         await socket.send({"action": "auth", "key": self._key, "secret": self._secret})
         await socket.expect("msg", "authenticated")
-        await socket.send({"action": "subscribe", "bars": symbols, "updatedBars": symbols})
-        await socket.expect("T", "subscription")
+        for batch in batches(symbols, SYMBOLS_PER_MESSAGE):
+            await socket.send({"action": "subscribe", "bars": batch, "updatedBars": batch})
+            await socket.expect("T", "subscription")
 
     def check(self, event: Event) -> None:
         if event.get("T") == "error":

@@ -25,6 +25,9 @@ class Binance(Vendor):
     name = "binance"
     max_symbols = 1024
     rate_limit = (20, 1)  # 2,400 of the 6,000 units of weight that an address gets a minute
+    # 403 is its firewall, which also enforces rate limits; 418 is a ban that runs out.
+    passing_statuses = (*Vendor.passing_statuses, 403, 418)
+    access_hint = "and that Binance serves your country"
 
     def __init__(self, stream_url: str, rest_url: str) -> None:
         super().__init__(f"{stream_url.rstrip('/')}/stream", rest_url)

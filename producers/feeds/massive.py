@@ -7,6 +7,7 @@ import msgspec
 
 from producers.feeds.vendor import (
     MINUTE_MS,
+    SYMBOLS_PER_MESSAGE,
     Api,
     DisconnectedError,
     Event,
@@ -14,6 +15,7 @@ from producers.feeds.vendor import (
     Row,
     Socket,
     Vendor,
+    batches,
     read_key,
 )
 
@@ -48,9 +50,11 @@ class Massive(Vendor):
         await socket.expect("status", "connected")
         await socket.send({"action": "auth", "params": self._key})
         await socket.expect("status", "auth_success")
-        await socket.send({"action": "subscribe", "params": ",".join(f"AM.{s}" for s in symbols)})
-        for _ in symbols:
-            await socket.expect("status", "success")
+        for batch in batches(symbols, SYMBOLS_PER_MESSAGE):
+            channels = ",".join(f"AM.{symbol}" for symbol in batch)
+            await socket.send({"action": "subscribe", "params": channels})
+            for _ in batch:
+                await socket.expect("status", "success")
 
     def check(self, event: Event) -> None:
         status = str(event.get("status"))

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import aiohttp
 import msgspec
 
-from producers.feeds.retry import Backoff, is_refusal, retry_after
+from producers.feeds.retry import Backoff, retry_after
 from producers.feeds.status import Status
 from producers.feeds.vendor import Page, RefusedError, Vendor
 
@@ -49,10 +49,10 @@ class Rest:
                     self._backoff.reset()
                     return page
                 failure = f"HTTP {response.status} {body.decode(errors='replace')}"
-                if is_refusal(response.status):
+                if self._vendor.is_refusal(response.status):
                     raise RefusedError(
                         f"{failure} for {response.url.path_qs}",
-                        "check the symbols, the key, and that its plan reaches back to --history",
+                        f"check the symbols, --history, {self._vendor.access_hint}",
                     )
                 asked_seconds = retry_after(response.headers)
             except (aiohttp.ClientError, OSError, msgspec.DecodeError, UnicodeError) as error:

@@ -7,8 +7,6 @@ from collections.abc import Mapping
 from email.utils import parsedate_to_datetime
 
 _LONGEST_WAIT_IN_FIRST_WAITS = 60
-# A timeout, Binance's ban for ignoring a rate limit, and a rate limit.
-_PASSING_CLIENT_ERRORS = (408, 418, 429)
 
 
 class Backoff:
@@ -24,11 +22,6 @@ class Backoff:
 
     def reset(self) -> None:
         self._next = self._first
-
-
-def is_refusal(status: int) -> bool:
-    """Whether the same request would get this HTTP status again."""
-    return 300 <= status < 500 and status not in _PASSING_CLIENT_ERRORS
 
 
 def retry_after(headers: Mapping[str, str] | None) -> float:

@@ -9,7 +9,7 @@ from typing import Any, Self
 import aiohttp
 import msgspec
 
-from producers.feeds.retry import is_refusal, retry_after
+from producers.feeds.retry import retry_after
 from producers.feeds.vendor import DisconnectedError, Event, RefusedError, Row, Vendor
 
 _SUBSCRIBE_TIMEOUT_SECONDS = 30
@@ -86,8 +86,8 @@ def _network_faults(vendor: Vendor) -> Iterator[None]:
         yield
     except aiohttp.WSServerHandshakeError as error:
         reason = f"HTTP {error.status} in place of a websocket"
-        if is_refusal(error.status):
-            cure = f"check --{vendor.name}-stream-url, and that it serves your plan and country"
+        if vendor.is_refusal(error.status):
+            cure = f"check --{vendor.name}-stream-url, {vendor.access_hint}"
             raise RefusedError(reason, cure) from None
         raise DisconnectedError(reason, retry_after=retry_after(error.headers)) from None
     except (aiohttp.ClientError, OSError) as error:

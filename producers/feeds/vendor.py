@@ -13,6 +13,8 @@ from monitor.errors import RiskmonError
 from monitor.kafka.codec import BarMessage, encode, format_minute
 
 MINUTE_MS = 60_000
+# Keeps a subscription under the 32 KiB at which Alpaca's own client splits one.
+SYMBOLS_PER_MESSAGE = 200
 _MAX_QUOTE_LENGTH = 400
 
 Event = dict[str, Any]
@@ -100,6 +102,10 @@ class Vendor(ABC):
     max_symbols: int | None = None
     # At most this many REST requests in this many seconds.
     rate_limit: tuple[int, float]
+    # Client errors that may pass: a timeout, and a rate limit.
+    passing_statuses: tuple[int, ...] = (408, 429)
+    # What to check, beside the symbols or the URL, when the vendor refuses a request.
+    access_hint = "the key, and what its plan includes"
 
     def __init__(
         self,
@@ -131,6 +137,10 @@ class Vendor(ABC):
     @abstractmethod
     def history(self, api: Api, symbols: Sequence[str], minutes: range) -> AsyncIterator[Row]:
         """The unadjusted bars that start in `minutes`, each symbol's oldest first."""
+
+    def is_refusal(self, status: int) -> bool:
+        """Whether the same request would get this HTTP status again."""
+        return 300 <= status < 500 and status not in self.passing_statuses
 
     def quote(self, words: object) -> str:
         """Text that came from the vendor, made fit for a log: one short line without the keys."""

@@ -14,6 +14,7 @@ from producers.feeds.massive import Massive
 KEY, SECRET = "PKTESTKEY7Q4", "s3cr3t-Zx81-never-logged"
 KEYS = {"APCA_API_KEY_ID": KEY, "APCA_API_SECRET_KEY": SECRET, "MASSIVE_API_KEY": SECRET}
 PAGE_BARS = 250
+MAX_FRAME_BYTES = 32 * 1024  # the size at which Alpaca's own client splits a message
 
 
 def minute_at(text):
@@ -95,7 +96,7 @@ class Server:
         await self.stream_gate.wait()
         if self.handshake_faults:
             return self.handshake_faults.popleft()
-        socket = web.WebSocketResponse(autoping=False)
+        socket = web.WebSocketResponse(autoping=False, max_msg_size=MAX_FRAME_BYTES)
         await socket.prepare(request)
         if symbols := await self.admit(socket, request):
             self.socket, self.symbols, self._transport = socket, symbols, request.transport
@@ -122,6 +123,7 @@ class AlpacaServer(Server):
     name = "alpaca"
     stream_route = "/v2/{feed:iex|sip|delayed_sip}"
     rest_route = "/v2/stocks/bars"
+    _revised_symbols = frozenset()
 
     def vendor(self):
         return Alpaca(*self.urls, "delayed_sip" if self.delayed else "iex")
@@ -139,7 +141,7 @@ class AlpacaServer(Server):
 
     async def subscribe(self, socket, message):
         assert message.pop("action") == "subscribe"
-        self._revised_symbols = message.get("updatedBars", [])
+        self._revised_symbols = {*self._revised_symbols, *message.get("updatedBars", [])}
         await socket.send_json([{"T": "subscription", "trades": [], "quotes": [], **message}])
         return message["bars"]
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 import traceback
 from itertools import pairwise
 
@@ -161,10 +162,33 @@ async def test_a_bad_key_stops_and_names_its_variable(server, start, monkeypatch
 
 
 @pytest.mark.parametrize("vendor", ["binance"])
-async def test_a_blocked_country_stops(server, start):
-    server.handshake_faults.append(web.Response(status=451))
-    with pytest.raises(RiskmonError, match=r"HTTP 451.*country"):
+@pytest.mark.parametrize("faults", ["handshake_faults", "rest_faults"])
+async def test_a_blocked_country_stops_and_blames_no_key(server, start, faults):
+    getattr(server, faults).append(web.Response(status=451))
+    with pytest.raises(RiskmonError, match=r"HTTP 451.*country") as refusal:
         await start().until_live()
+    assert not re.search("key|plan", str(refusal.value))
+
+
+@pytest.mark.parametrize("vendor", ["binance"])
+async def test_binances_403_is_waited_out_as_a_rate_limit(server, start):
+    fill(server, ["AAPL"], range(OPEN, TEN))
+    server.handshake_faults.append(web.Response(status=403))
+    server.rest_faults.append(web.Response(status=403))
+    feed = start()
+    await feed.until_live()
+
+    assert (len(server.attempts), feed.status.rest_retries) == (2, 1)
+    assert last_versions(await feed.messages()) == server.book
+
+
+@pytest.mark.parametrize("vendor", ["alpaca", "massive"])
+async def test_ten_thousand_symbols_are_subscribed_in_small_frames(server, start):
+    symbols = [f"S{number:04}" for number in range(10_000)]
+    server.rest_gate.clear()
+    feed = start(symbols=symbols)
+    await feed.until(lambda: feed.status.connected or feed.status.reconnects)
+    assert server.symbols == symbols
 
 
 @pytest.mark.parametrize("vendor", ["binance"])
