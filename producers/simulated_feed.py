@@ -66,7 +66,8 @@ class SimulatedFeed:
         """Those not yet given, a session at a time."""
         while self._next_minute < (now := int(self._clock() // 60)):
             session = self._calendar.sessions[self._session_at(self._next_minute)]
-            bars, end = SimulatedMarket([session]).session_bars(session), min(session.close, now)
+            market = SimulatedMarket([session], calendar=self._calendar)
+            bars, end = market.session_bars(session), min(session.close, now)
             yield bars[(bars.minute >= self._next_minute) & (bars.minute < end)]
             self._next_minute = end
 

@@ -54,7 +54,9 @@ def troubled_bars():
     now, always, new_york = int(time.time() // 60), Calendar("24/7"), Calendar("XNYS")
     today = always.index_of(datetime.now(UTC).date())
     days = always.sessions[today - 5 : today + 1]
-    fallen, stopped = (joined(*SimulatedMarket(days, [s]).chunks()) for s in (FALLEN, STOPPED))
+    fallen, stopped = (
+        joined(*SimulatedMarket(days, [s], calendar=always).chunks()) for s in (FALLEN, STOPPED)
+    )
     fallen.close[fallen.minute >= max(now - 3, days[-1].open)] *= 0.7
     first = new_york.index_of(datetime(2020, 3, 2).date())
     old = SimulatedMarket(new_york.sessions[first : first + 5], [OLD])

@@ -42,7 +42,8 @@ async def test_history_comes_first_and_then_each_minute_once_it_has_ended(broker
             assert response.status == 200
 
     # What the market gives for these dates to anyone, a restarted feed included.
-    market = SimulatedMarket(sessions("2025-03-07", 3, Calendar("24/7")))
+    calendar = Calendar("24/7")
+    market = SimulatedMarket(sessions("2025-03-07", 3, calendar), calendar=calendar)
     expected = [m for day in market.chunks() for m in to_messages(day[day.minute < LATE + 3])]
     for symbol in SYMBOLS:
         assert [(bar["ts"], bar["close"]) for bar in bars if bar["symbol"] == symbol] == [

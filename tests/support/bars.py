@@ -51,7 +51,9 @@ def joined(*parts):
 
 
 def simulated(first="2025-11-20", count=3, symbols=("A", "B"), seed=0, calendar=None):
-    return joined(*SimulatedMarket(sessions(first, count, calendar), symbols, seed).chunks())
+    calendar = calendar or CALENDARS.default
+    market = SimulatedMarket(sessions(first, count, calendar), symbols, seed, calendar=calendar)
+    return joined(*market.chunks())
 
 
 def read(*paths):

@@ -99,7 +99,9 @@ def _simulated(store: "Store", calendars: "Calendars") -> "Source":
     from monitor.service.symbols.backfill import backfill
     from producers.simulator import SimulatedMarket
 
-    sessions, first = calendars.default.sessions, calendars.default.index_of(_SIMULATED_DAY)
-    history = SimulatedMarket(sessions[first - _HISTORY_SESSIONS : first])
+    calendar = calendars.default
+    sessions, first = calendar.sessions, calendar.index_of(_SIMULATED_DAY)
+    history = SimulatedMarket(sessions[first - _HISTORY_SESSIONS : first], calendar=calendar)
     backfill(store, history.chunks(), history.last_minute, calendars)
-    return SimulatedMarket(sessions[first : first + _PLAYED_SESSIONS], shock=sessions[first].day)
+    played = sessions[first : first + _PLAYED_SESSIONS]
+    return SimulatedMarket(played, shock=played[0].day, calendar=calendar)
