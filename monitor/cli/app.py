@@ -19,6 +19,7 @@ from monitor.cli.portfolio import portfolio
 from monitor.cli.replay import replay
 from monitor.cli.run import run
 from monitor.cli.settings import configurable
+from monitor.cli.signals import exit_on_termination
 from monitor.cli.store import backfill, export, recompute
 from monitor.errors import RiskmonError
 
@@ -61,6 +62,7 @@ def main() -> NoReturn:
     # pace the collector would take a fifth of the time, and walk them all again at exit.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    exit_on_termination()
     if isinstance(sys.stdout, io.TextIOWrapper):  # the locale may lack a symbol's letters
         sys.stdout.reconfigure(encoding="utf-8")
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)

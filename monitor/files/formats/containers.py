@@ -21,6 +21,7 @@ MAX_MEMBERS = 100_000
 MAX_PACKING_RATIO = 200
 _ALWAYS_UNPACKED_BYTES = 64 * 2**20
 _MAX_NESTING = 3
+_OPEN_FILES = Path("/proc/self/fd")
 
 _COMPRESSIONS: dict[bytes, tuple[str, Callable[[Path], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
@@ -60,8 +61,12 @@ def documents(path: Path, report: Report) -> Iterator[Document]:
 @contextmanager
 def scratch_path() -> Iterator[Path]:
     """A place for one temporary file."""
-    with tempfile.TemporaryDirectory(prefix="riskmon-") as folder:
-        yield Path(folder, "data")
+    if _OPEN_FILES.is_dir():  # a file without a name cannot be left behind, however we end
+        with tempfile.TemporaryFile(prefix="riskmon-") as file:
+            yield _OPEN_FILES / str(file.fileno())
+    else:
+        with tempfile.TemporaryDirectory(prefix="riskmon-") as folder:
+            yield Path(folder, "data")
 
 
 def check_size(name: object, size: int, limit: int, what: str = "a file") -> None:
