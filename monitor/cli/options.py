@@ -90,17 +90,21 @@ class MethodOptions:
 
 @dataclass(frozen=True)
 class CalendarOptions:
-    calendar: Annotated[str, option("Calendars", "An exchange's MIC, or 24/7.")] = "XNYS"
+    calendar: Annotated[str, option("Calendars", "An exchange's MIC, FX, GLOBEX or 24/7.")] = "XNYS"
     symbol_calendars: Annotated[
         str, option("Calendars", "Exceptions, such as '7203.T=XTKS,*USDT=24/7'.")
     ] = ""
     closures: Annotated[str, option("Calendars", "Extra closed days: DATE or MIC:DATE.")] = ""
+    hours: Annotated[
+        str, option("Calendars", "Calendars of your own, such as 'OWN=09:00-22:00 Europe/Berlin'.")
+    ] = ""
 
     def build(self) -> "Calendars":
         from monitor.market.calendars import Calendars
 
         by_symbol = split_pairs(self.symbol_calendars, "--symbol-calendars", "7203.T=XTKS")
-        return Calendars(self.calendar, by_symbol, split_list(self.closures))
+        hours = split_pairs(self.hours, "--hours", "'OWN=09:00-22:00 Europe/Berlin'")
+        return Calendars(self.calendar, by_symbol, split_list(self.closures), hours)
 
 
 @dataclass(frozen=True)

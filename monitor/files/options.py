@@ -5,11 +5,11 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal, get_args
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from monitor.errors import RiskmonError, setting
 from monitor.files.formats.table import Table, plain_name
 from monitor.market.bars import MAX_SYMBOL_LENGTH, is_valid_symbol
+from monitor.market.trading_hours import is_timezone
 
 Stamp = Literal["start", "end"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -107,11 +107,3 @@ def _find_column(table: Table, name: str) -> int | None:
         if spell(name) and spell(name) in (names := [spell(each) for each in table.header]):
             return names.index(spell(name))
     return int(name) - 1 if name.isdecimal() and 0 < int(name) <= len(table.header) else None
-
-
-def is_timezone(name: str) -> bool:
-    try:
-        ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        return False
-    return True

@@ -6,11 +6,13 @@ import json
 
 import sqlalchemy as sa
 
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, setting
 from monitor.market.calendars import Calendars
 from monitor.risk.method import Method
 from monitor.store.database import Database
 from monitor.store.schema import settings, symbols
+
+_HOURS = "hours"  # the row of `settings` that holds the calendars of the user's own
 
 UNFINISHED = (
     "the store is being recomputed under other settings; let `riskmon recompute` finish (run it "
@@ -34,6 +36,7 @@ def adopt(database: Database, method: Method, calendars: Calendars, *, replace: 
                     f"{calendars.name_for(symbol)}; keep it there with --symbol-calendars "
                     f"'{symbol}={calendar}', or use a new --store"
                 )
+        _pin_hours(connection, calendars, {row.calendar for row in stored})
         active = connection.execute(settings.select().where(settings.c.active)).first()
         if stored and active and not replace:
             if active.fingerprint != ours:
@@ -61,6 +64,25 @@ def require_unmixed(database: Database) -> None:
     with database.reading() as connection:
         if len(connection.scalars(sa.select(symbols.c.settings).distinct()).all()) > 1:
             raise RiskmonError(UNFINISHED)
+
+
+def _pin_hours(connection: sa.Connection, calendars: Calendars, in_use: set[str]) -> None:
+    """Bars are stored by their place in the session, so a calendar in use must keep its hours."""
+    is_hours = settings.c.fingerprint == _HOURS
+    pinned = json.loads(connection.scalar(sa.select(settings.c.definition).where(is_hours)) or "{}")
+    ours = {name: hours for name, hours in pinned.items() if name not in calendars.names}
+    ours |= {name: str(hours) for name, hours in calendars.hours.items()}
+    for name in sorted(in_use):
+        if pinned.get(name) != ours.get(name):
+            kept = setting("hours", {name: pinned[name]}) if name in pinned else "built-in hours"
+            raise RiskmonError(
+                f"the store holds bars on the calendar {name} with {kept}; keep those hours, or "
+                f"use a new {setting('store')}"
+            )
+    if ours != pinned:
+        connection.execute(settings.delete().where(is_hours))
+        row = {"fingerprint": _HOURS, "definition": json.dumps(ours), "active": False}
+        connection.execute(settings.insert(), row)
 
 
 def _definition(method: Method) -> str:

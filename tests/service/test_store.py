@@ -126,6 +126,27 @@ def test_other_settings_are_refused_with_the_choices(database):
         Store(database, DEFAULTS, Calendars("XLON"))
 
 
+def test_a_calendar_in_use_keeps_its_hours(database):
+    own = Calendars(hours={"XNYS": "09:30-16:00 America/New_York holidays:XNYS"})
+    Store(database, DEFAULTS, own)  # free to change while nothing is stored
+    SteppedEngine(database).feed(BARS)
+    with pytest.raises(RiskmonError, match="XNYS with built-in hours"):
+        Store(database, DEFAULTS, own)
+    Store(database, DEFAULTS, CALENDARS)
+
+
+def test_hours_of_the_users_own_are_remembered(database):
+    def calendars(close):
+        return Calendars("OWN", hours={"OWN": f"09:30-{close} America/New_York"})
+
+    store = Store(database, DEFAULTS, calendars("16:00"))
+    market = SimulatedMarket(sessions("2025-11-24", 1))
+    backfilling.backfill(store, market.chunks(), market.last_minute, calendars("16:00"))
+    with pytest.raises(RiskmonError, match="09:30-16:00 America/New_York"):
+        Store(database, DEFAULTS, calendars("15:00"))
+    Store(database, DEFAULTS, calendars("16:00"))
+
+
 def test_two_workers_cannot_fill_an_empty_store_under_different_settings(database):
     first, _second = SteppedEngine(database), SteppedEngine(database, OTHER)
     with pytest.raises(RiskmonError, match="changed the store's estimator settings"):

@@ -13,8 +13,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from monitor.files.formats.table import Table, as_text, distinct, is_text, map_distinct
-from monitor.files.options import DateOrder, is_timezone
+from monitor.files.options import DateOrder
 from monitor.files.parsing.dates import needs_order, readings, settle_order
+from monitor.market.trading_hours import is_timezone
 
 Kind = Literal["marked", "unmarked", "date", "clock"]
 
