@@ -37,7 +37,7 @@ def sent_to(listener: Listener) -> Iterator[None]:
 
 
 def report(note: Note) -> None:
-    if listener := _listener.get():
+    if (listener := _listener.get()) is not None:
         listener.note(note)
     elif note.warning:
         warnings.warn(note.text, RiskmonWarning, stacklevel=_callers_level())
@@ -46,7 +46,7 @@ def report(note: Note) -> None:
 
 
 def progress(stage: str, done: int, total: int) -> None:
-    if listener := _listener.get():
+    if (listener := _listener.get()) is not None:
         listener.progress(stage, done, total)
 
 
