@@ -28,7 +28,8 @@ from monitor.engine.symbols.batch import estimate_daily
 from monitor.market.calendars import Calendars
 from monitor.risk.arrays import Floats
 from monitor.risk.empirical import sample_risk
-from monitor.risk.forecasts import HISTORY_SESSIONS, RiskHistory, forecast
+from monitor.risk.forecasts import HISTORY_SESSIONS, forecast
+from monitor.risk.history import RiskHistory, Target
 from monitor.risk.method import Method, Quality
 from monitor.risk.normal import normal_risk
 
@@ -62,9 +63,10 @@ def time_forecasters() -> None:
     generator, levels = np.random.default_rng(0), METHOD.levels
     volatility = generator.lognormal(-4.5, 0.4, HISTORY_SESSIONS)
     var, es = volatility[:, None] * normal_risk(levels)[:, None]
-    past = RiskHistory(var, es, generator.normal(0, volatility), np.full(HISTORY_SESSIONS, 390.0))
+    days, minutes = np.arange(HISTORY_SESSIONS), np.full(HISTORY_SESSIONS, 390.0)
+    past = RiskHistory(days, var, es, generator.normal(0, volatility), minutes)
     for name in METHOD.forecasters:
-        call = partial(forecast, name, past, levels, 390)
+        call = partial(forecast, name, past, Target(date.max, 390, levels))
         seconds = min(timeit.repeat(call, number=10, repeat=300)) / 10
         note(f"{name}: {1e6 * seconds:.0f} µs a forecast from {HISTORY_SESSIONS:,} sessions")
 

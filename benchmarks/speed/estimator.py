@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.speed import transcription
 from monitor import Method
-from monitor.engine.session_bars import SessionBars
+from monitor.engine.session_bars import SessionBars, SlottedBars
 from monitor.engine.symbols.buffers import Buffers
 from monitor.risk.estimator import Estimator
 from producers.simulator import SimulatedMarket
@@ -42,15 +42,14 @@ def _seconds_each(method: Method, days: list, closes: list[np.ndarray]) -> float
     rows = np.array([buffers.allocate() for _ in range(SYMBOLS)])
     for row in rows:
         yesterday = SessionBars.empty(days[0].day, 390)
-        yesterday.merge(
-            np.arange(390), np.full(390, np.nan), closes[0][:, row].copy(), np.ones(390)
-        )
+        prices = closes[0][:, row].copy()
+        yesterday.merge(SlottedBars(np.arange(390), np.arange(390), prices, prices, np.ones(390)))
         buffers.start(row, 1, SessionBars.empty(days[1].day, 390))
         buffers.set_tail(row, [yesterday])
     timings, ones, drifts = [], np.ones(SYMBOLS), np.zeros(SYMBOLS)
     for slot in range(60):
         start, slots = time.perf_counter(), np.full(SYMBOLS, slot)
-        buffers.add(rows, slots, closes[1][slot], closes[1][slot], ones)
+        buffers.add(rows, SlottedBars(slots, slots, closes[1][slot], closes[1][slot], ones))
         estimates = buffers.estimate(estimator, rows, slots + 1, drifts)
         timings.append(time.perf_counter() - start)
         assert all(estimate.has_figures for estimate in estimates)

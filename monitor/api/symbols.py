@@ -7,7 +7,7 @@ from typing import Unpack
 
 import pandas as pd
 
-from monitor.api.feedback import progress, tracked
+from monitor.api.feedback import progress, report, tracked
 from monitor.api.frames import frame_of
 from monitor.api.reading import BarSet, Origin, ReadingKeywords, as_bar_set
 from monitor.engine.results import DAILY_COLUMNS, FORECAST_COLUMNS
@@ -15,6 +15,7 @@ from monitor.engine.state import ChangeSet
 from monitor.engine.symbols.batch import close_all
 from monitor.engine.symbols.intraday import INTRADAY_COLUMNS, intraday_rows
 from monitor.errors import RiskmonError, setting
+from monitor.files import Note
 from monitor.risk.method import Method
 
 DEFAULT_METHOD = Method()
@@ -77,7 +78,10 @@ def intraday_by_symbol(bars: BarSet, method: Method, every: int) -> Iterator[pd.
 def closed_sessions(bars: BarSet, method: Method, *, forecasts: bool = False) -> list[ChangeSet]:
     """Each symbol's sessions, with their results."""
     estimating = partial(progress, "estimating")
-    return close_all(bars.unordered(), method, bars.calendars, forecasts, estimating)
+    symbols = close_all(bars.unordered(), method, bars.calendars, forecasts, estimating)
+    for suspect in (suspect for own in symbols for suspect in own.suspects):
+        report(Note(str(suspect), warning=True))
+    return symbols
 
 
 def _intraday_frame(rows: list[tuple[object, ...]]) -> pd.DataFrame:

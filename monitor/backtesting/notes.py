@@ -29,7 +29,10 @@ def caveats(samples: Sequence[BacktestSample], scores: Sequence[Score]) -> Itera
     """The reason for each figure that is missing, or that means less than it seems to."""
     for sample in samples:
         for column, level in enumerate(sample.levels):
-            if undefined := len(sample.days) - len(sample.with_negative_es(column)):
+            issued = sample.where_issued(column)
+            if missing := len(sample.days) - len(issued.days):
+                yield f"{sample.name} at {level}: days without a forecast in force: {missing:,}"
+            if undefined := len(issued.days) - len(issued.with_negative_es(column)):
                 yield (
                     f"{sample.name} at {level}: FZ0, DM, Z1 and Z2 leave out the days on which "
                     f"an ES was not negative ({undefined:,})"

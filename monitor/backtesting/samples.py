@@ -1,7 +1,7 @@
 """Which days a backtest scores, and against which figures.
 
 Each function takes the closed sessions of one symbol or portfolio, oldest first; a `period` is the
-first and last date to score. Like the monitor, a backtest scores `ok` sessions only.
+first and last date to score. Like the monitor, a backtest scores the `scorable` sessions.
 """
 
 from collections import Counter
@@ -18,9 +18,9 @@ from monitor.engine.results import DailyResult
 from monitor.market.calendars import Calendar
 from monitor.market.periods import Period
 from monitor.risk.arrays import Floats
-from monitor.risk.baselines import BASELINES
-from monitor.risk.forecasts import forecast
-from monitor.risk.method import Forecaster, Method, Quality
+from monitor.risk.forecasts import BASELINES, FORECASTERS, Forecaster, forecast
+from monitor.risk.history import Target
+from monitor.risk.method import Method
 
 # The baselines see one return a day, and from fewer than these they would only be straw men.
 MIN_HISTORY = 20
@@ -28,8 +28,10 @@ REALIZED = "realized"
 
 
 class Closed(NamedTuple):
+    """A closed session. It is `scorable` if its open and close are known."""
+
     day: date
-    quality: Quality
+    scorable: bool
     day_return: float
 
 
@@ -44,23 +46,29 @@ class Scope(NamedTuple):
 
 
 def walk_forward(
-    results: Sequence[DailyResult], method: Method, calendar: Calendar, period: Period
+    results: Sequence[DailyResult],
+    method: Method,
+    calendar: Calendar,
+    period: Period,
+    others: Mapping[str, Forecaster] | None = None,
 ) -> BacktestSample:
-    """Forecast each session from the `ok` sessions before it, those before `period` included."""
-    ok = [daily for daily in results if daily.estimate.quality == Quality.OK]
-    past = past_of(ok)
-    forecasters: list[Forecaster] = sorted({REFERENCE, *method.forecasters})
+    """Forecast each session from those before it, those before `period` included.
+
+    The method's forecasters run beside the reference, the baselines and any `others`.
+    """
+    names = [*sorted({REFERENCE, *method.forecasters} - {*BASELINES}), *BASELINES]
+    forecasters = {name: FORECASTERS[name] for name in names} | dict(others or {})
+    past = past_of(results, method)
     figures: dict[date, Floats] = {}
-    for known, daily in enumerate(ok):
-        if known >= MIN_HISTORY and period[0] <= daily.session <= period[1]:
-            earlier, minutes = past[:known], daily.minutes
-            returns = earlier.scaled_to(minutes).returns
-            figures[daily.session] = np.array(
-                [forecast(name, earlier, method.levels, minutes)[1:] for name in forecasters]
-                + [baseline(returns, method.levels) for baseline in BASELINES.values()]
-            )
-    names, why = [*forecasters, *BASELINES], f"fewer than {MIN_HISTORY} earlier ok sessions"
-    scope = Scope(results[0].symbol, names, method.levels, calendar, period)
+    for daily in results:
+        earlier = past.before(daily.session)
+        is_wanted = daily.scorable and period[0] <= daily.session <= period[1]
+        if is_wanted and len(earlier.realized()) >= MIN_HISTORY:
+            target = Target(daily.session, daily.minutes, method.levels)
+            risk = [forecast(each, earlier, target)[1:] for each in forecasters.values()]
+            figures[daily.session] = np.array(risk)
+    why = f"fewer than {MIN_HISTORY} earlier ok sessions"
+    scope = Scope(results[0].symbol, list(forecasters), method.levels, calendar, period)
     return _sample(scope, _closed(results), figures, otherwise=why)
 
 
@@ -80,18 +88,21 @@ def recorded(
     sessions: Sequence[Closed],
     issued: Mapping[tuple[date, str, float], tuple[float, float]],
 ) -> BacktestSample:
-    """Set each session against VaR and ES given by session, forecaster and level."""
+    """Set each session against VaR and ES given by session, forecaster and level.
+
+    A level counts on the days when every forecaster had it.
+    """
     figures = {}
     for day, _, _ in sessions:
         keys = list(product([day], scope.forecasters, scope.levels))
-        if keys and all(key in issued for key in keys):
-            risk = np.array([issued[key] for key in keys]).reshape(-1, len(scope.levels), 2)
-            figures[day] = risk.swapaxes(1, 2)
+        risk = np.array([issued.get(key, (None, None)) for key in keys], dtype=float)
+        risk = risk.reshape(len(scope.forecasters), len(scope.levels), 2).swapaxes(1, 2)
+        figures[day] = np.where(np.isnan(risk).any(axis=(0, 1)), np.nan, risk)
     return _sample(scope, sessions, figures, otherwise="a forecast was not in force")
 
 
 def _closed(results: Sequence[DailyResult]) -> list[Closed]:
-    return [Closed(daily.session, daily.estimate.quality, daily.day_return) for daily in results]
+    return [Closed(daily.session, daily.scorable, daily.day_return) for daily in results]
 
 
 def _sample(
@@ -106,9 +117,9 @@ def _sample(
     for day in sorted(day for day in days if first <= day <= last):
         if day not in held:
             left_out["no bars"] += 1
-        elif held[day].quality != Quality.OK:
-            left_out[f"quality {held[day].quality.label}"] += 1
-        elif day not in figures:
+        elif not held[day].scorable:
+            left_out["no open or no close"] += 1
+        elif day not in figures or np.isnan(figures[day]).all():
             left_out[otherwise] += 1
         else:
             scored.append(day)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Final
 
 import numpy as np
@@ -26,6 +26,7 @@ class BacktestSample:
 
     `days` (date ordinals, rising) and `returns` have shape (T,), and T may be 0. `forecasts` holds
     each forecaster's VaR and ES, shape (T, 2, levels). `left_out` counts other days by reason.
+    A level that was added to a store has NaN figures on the days before.
     """
 
     name: str
@@ -34,6 +35,12 @@ class BacktestSample:
     returns: Floats
     forecasts: Mapping[str, Floats]
     left_out: Mapping[str, int]
+
+    def where_issued(self, column: int) -> "BacktestSample":
+        """The days that have figures at one level."""
+        rows = np.isfinite([risk[:, 0, column] for risk in self.forecasts.values()]).all(axis=0)
+        forecasts = {name: risk[rows] for name, risk in self.forecasts.items()}
+        return replace(self, days=self.days[rows], returns=self.returns[rows], forecasts=forecasts)
 
     def with_negative_es(self, column: int) -> Ints:
         """The rows on which FZ0, Z1 and Z2 are defined for every forecaster, at one level."""
@@ -90,9 +97,11 @@ def _pool(samples: Sequence[BacktestSample]) -> BacktestSample:
 
 
 def _scores(sample: BacktestSample, symbols: int) -> Iterator[Score]:
+    by_level = [sample.where_issued(column) for column in range(len(sample.levels))]
     for forecaster in sample.forecasts:
-        for column in range(len(sample.levels)):
-            yield _score(sample, forecaster, column, symbols)
+        for column, issued in enumerate(by_level):
+            if len(issued.days):
+                yield _score(issued, forecaster, column, symbols)
 
 
 def _score(sample: BacktestSample, forecaster: str, column: int, symbols: int) -> Score:

@@ -9,14 +9,13 @@ from monitor.backtesting.scores import BacktestSample
 from monitor.errors import RiskmonError, setting
 from monitor.market.calendars import Calendars
 from monitor.market.periods import Period
-from monitor.risk.method import Quality
 from monitor.store import exports, fingerprint, schema
 from monitor.store.database import Database
 
 
 def issued_forecasters(database: Database, wanted: Collection[str]) -> list[str]:
-    """Those of `wanted` that the store has forecasts of."""
-    query = sa.select(schema.forecast_revisions.c.forecaster).distinct()
+    """Those of `wanted` whose forecasts have been in force at the open of a closed session."""
+    query = sa.select(exports.OUTCOMES.c.forecaster).distinct()
     with database.reading() as connection:
         held = sorted(connection.scalars(query))
     if held and set(wanted).isdisjoint(held):
@@ -36,15 +35,18 @@ def read_samples(
     """
     fingerprint.require_unmixed(database)
     daily, symbols = schema.daily_revisions, schema.symbols
-    current_levels = sa.select(daily.c.level).where(daily.c.superseded_at.is_(None)).distinct()
+    current = daily.select().where(daily.c.superseded_at.is_(None))
+    figures_of = current.subquery() if forecasters == [REALIZED] else exports.OUTCOMES
     with database.reading() as connection:
-        levels = tuple(sorted(connection.scalars(current_levels), reverse=True))
+        levels = tuple(
+            sorted(connection.scalars(sa.select(figures_of.c.level).distinct()), reverse=True)
+        )
         calendar_of = {row.symbol: row.calendar for row in connection.execute(symbols.select())}
     for symbol, calendar in sorted(calendar_of.items()):
-        rows = list(exports.results(database, "daily", symbol=symbol))
+        with database.reading() as connection:
+            rows = connection.execute(current.where(daily.c.symbol == symbol)).all()
         sessions = {
-            row.session: Closed(row.session, Quality[row.quality.upper()], getattr(row, "return"))
-            for row in rows
+            row.session: Closed(row.session, row.scorable, getattr(row, "return")) for row in rows
         }
         if forecasters == [REALIZED]:
             figures = {(row.session, REALIZED, row.level): (row.var, row.es) for row in rows}
@@ -55,4 +57,4 @@ def read_samples(
             }
         if sessions:
             scope = Scope(symbol, forecasters, levels, calendars.named(calendar), period)
-            yield recorded(scope, list(sessions.values()), figures)
+            yield recorded(scope, sorted(sessions.values()), figures)

@@ -35,6 +35,8 @@ def backfill(
     ):
         target = Store(database, method, calendars)
         summary = write(target, source.chunks(), source.last_minute, calendars, advance)
+    for suspect in summary.suspects:
+        note(str(suspect))
     bars = ", ".join(f"{count:,} {kind.replace('_', ' ')}" for kind, count in summary.bars.items())
     note(f"stored {summary.sessions:,} new sessions and revised {summary.revised:,}; bars: {bars}")
 
@@ -70,17 +72,19 @@ def recompute(
         typer.Option("--restart-history", help="Where bars have expired, start from those kept."),
     ] = False,
 ) -> None:
-    """Redo the store's results from its bars under new settings. Stop the monitor first."""
+    """Redo the store's results from its bars, also under new settings. Stop the monitor first."""
     from monitor.store import Database
-    from monitor.store.recompute import outdated_symbols
     from monitor.store.recompute import recompute as redo
+    from monitor.store.recompute import symbols_to_recompute
 
     method, calendars = settings.build(), exchanges.build()
     sessions = 0
     with Database(store, create=False) as database:
-        outdated = outdated_symbols(database, method, restart_history=restart_history)
-        with progress_bar("recompute", len(outdated)) as advance:
-            for count in redo(database, method, calendars, outdated):
-                sessions += count
+        names = symbols_to_recompute(database, method, restart_history=restart_history)
+        with progress_bar("recompute", len(names)) as advance:
+            for change in redo(database, method, calendars, names):
+                sessions += len(change.daily)
+                for suspect in change.suspects:
+                    note(str(suspect))
                 advance(1)
-    note(f"recomputed {sessions:,} sessions of {len(outdated):,} symbols")
+    note(f"recomputed {sessions:,} sessions of {len(names):,} symbols")

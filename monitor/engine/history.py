@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.engine.results import DailyResult
-from monitor.risk.forecasts import RiskHistory
+from monitor.risk.history import RiskHistory
 from monitor.risk.method import Method, Quality
 
 History = NDArray[Any]
 """Records of `record_type`, oldest first."""
 
 UNSCORED, HELD, BREACHED = -1, 0, 1
+# Added to the quality of a session that is not `ok`, if forecasts may learn from its return.
+_SOUND_RETURN = 64
 
 
 @cache
@@ -37,6 +39,19 @@ def record_type(method: Method) -> np.dtype[Any]:
     )
 
 
+def record_of(daily: DailyResult, next_drift: float) -> tuple[object, ...]:
+    """A session's record, not yet scored."""
+    estimate = daily.estimate
+    is_marked = estimate.quality != Quality.OK and daily.has_sound_return
+    session = daily.session.toordinal(), daily.minutes, estimate.quality + _SOUND_RETURN * is_marked
+    return *session, daily.day_return, next_drift, estimate.var, estimate.es, UNSCORED
+
+
+def qualities(history: History) -> NDArray[np.int8]:
+    unmarked: NDArray[np.int8] = history["quality"] % _SOUND_RETURN
+    return unmarked
+
+
 def position_of(history: History, day: date) -> int:
     """The number of sessions before `day`."""
     return bisect_left(history["day"], day.toordinal())  # searchsorted would copy the column
@@ -55,18 +70,20 @@ def by_year(history: History) -> Iterator[tuple[int, History]]:
         history = history[end:]
 
 
-def ok_sessions(history: History) -> tuple[NDArray[np.int64], RiskHistory]:
-    """The `ok` sessions' days, and their figures."""
-    ok = history.take(np.flatnonzero(history["quality"] == Quality.OK.value))
+def past_in(history: History) -> RiskHistory:
+    """What forecasts may learn from: `ok` sessions, and after the first, other sound returns."""
+    is_ok = history["quality"] == Quality.OK.value
+    sound = (history["quality"] >= _SOUND_RETURN) & np.logical_or.accumulate(is_ok)
+    kept = history.take(np.flatnonzero(is_ok | sound))
     # Column by column in memory, as forecasters read each level's series on its own.
-    figures = (np.array(ok[name], float, order="F") for name in ("var", "es", "return", "minutes"))
-    return ok["day"].astype(np.int64), RiskHistory(*figures)
-
-
-def past_of(ok: Sequence[DailyResult]) -> RiskHistory:
-    return RiskHistory(
-        np.array([daily.estimate.var for daily in ok]),
-        np.array([daily.estimate.es for daily in ok]),
-        np.array([daily.day_return for daily in ok]),
-        np.array([float(daily.minutes) for daily in ok]),
+    var, es, returns, minutes = (
+        np.array(kept[name], float, order="F") for name in ("var", "es", "return", "minutes")
     )
+    return_only = kept["quality"] != Quality.OK.value
+    var[return_only] = es[return_only] = np.nan
+    return RiskHistory(kept["day"].astype(np.int64), var, es, returns, minutes)
+
+
+def past_of(results: Sequence[DailyResult], method: Method) -> RiskHistory:
+    """As `past_in`, from the closed sessions of one symbol or portfolio, oldest first."""
+    return past_in(np.array([record_of(daily, 0.0) for daily in results], record_type(method)))

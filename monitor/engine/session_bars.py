@@ -3,14 +3,39 @@
 import math
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
+from monitor.market.bars import Bars
+from monitor.market.calendars import Calendar
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.compiled import compiled
-from monitor.risk.path import minute_returns
+from monitor.risk.path import INSIDE_BAR, minute_returns
 
 NEW, REVISED, DUPLICATE = range(3)
+
+
+class SlottedBars(NamedTuple):
+    """Bars by their first and last minute in a session, counted from 0. Each has shape (n,)."""
+
+    first: Ints
+    last: Ints
+    open: Floats
+    close: Floats
+    volume: Floats
+
+    @classmethod
+    def of(cls, bars: Bars, calendar: Calendar, sessions: Ints, slots: Ints) -> "SlottedBars":
+        """The bars that start at these sessions and slots. A break or close cuts one short."""
+        last = slots
+        for step in range(1, int(bars.interval.max(initial=1))):
+            session, slot = calendar.locate(bars.minute + step)
+            last = last + ((step < bars.interval) & (session == sessions) & (slot == last + 1))
+        return cls(slots, last, bars.open, bars.close, bars.volume)
+
+    def take(self, rows: slice | Ints) -> "SlottedBars":
+        return SlottedBars._make(column[rows] for column in self)
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,7 +43,8 @@ class SessionBars:
     """`values` has shape (2, N + 1): prices, then volumes.
 
     Column 0 holds the first bar's open and no volume; column i holds the close and the volume
-    of minute i. Both are NaN for a minute without a bar.
+    of minute i. Both are NaN for a minute without a bar. A longer bar has them at its last minute;
+    its other minutes have a NaN close and the volume `INSIDE_BAR`.
     """
 
     day: date
@@ -55,30 +81,34 @@ class SessionBars:
         copy.values[:, :shared] = self.values[:, :shared]
         return copy
 
-    def merge(self, slots: Ints, opens: Floats, closes: Floats, volumes: Floats) -> Ints:
+    def merge(self, bars: SlottedBars) -> Ints:
         """Apply bars in order. Gives the counts of NEW, REVISED and DUPLICATE ones."""
         counts = np.zeros(3, dtype=np.int64)
-        _merge(self.values, slots, opens, closes, volumes, counts)
+        _merge(self.values, bars, counts)
         return counts
 
 
 @compiled
-def put_bar(values: Floats, slot: int, open_: float, close: float, volume: float) -> int:
-    """Write one bar into a session's `values`, and say what kind it was."""
-    open_ = close if math.isnan(open_) else open_
-    volume = 0.0 if math.isnan(volume) else volume
-    is_new = math.isnan(values[0, slot + 1])
-    is_same = values[0, slot + 1] == close and values[1, slot + 1] == volume
-    values[0, slot + 1], values[1, slot + 1] = close, volume
-    if _latest_point(values[0], slot) == 0:  # no bar is earlier
+def put_bar(values: Floats, bars: SlottedBars, i: int) -> int:
+    """Write bar `i` into a session's `values`, and say what kind it was."""
+    first, point, close = bars.first[i], bars.last[i] + 1, bars.close[i]
+    open_ = close if math.isnan(bars.open[i]) else bars.open[i]
+    volume = 0.0 if math.isnan(bars.volume[i]) else bars.volume[i]
+    is_new = math.isnan(values[1, point])
+    is_same = values[0, point] == close and values[1, point] == volume
+    values[0, point], values[1, point] = close, volume
+    for inside in range(first + 1, point):
+        is_same = is_same and values[1, inside] == INSIDE_BAR
+        values[0, inside], values[1, inside] = math.nan, INSIDE_BAR
+    if _latest_point(values[1], first) == 0:  # no bar is earlier
         is_same = is_same and values[0, 0] == open_
         values[0, 0] = open_
     return NEW if is_new else DUPLICATE if is_same else REVISED
 
 
 @compiled
-def _latest_point(prices: Floats, point: int) -> int:
-    while point > 0 and math.isnan(prices[point]):
+def _latest_point(series: Floats, point: int) -> int:
+    while point > 0 and math.isnan(series[point]):
         point -= 1
     return point
 
@@ -89,8 +119,6 @@ def return_so_far(prices: Floats, minutes: int) -> float:
 
 
 @compiled
-def _merge(
-    values: Floats, slots: Ints, opens: Floats, closes: Floats, volumes: Floats, counts: Ints
-) -> None:
-    for i in range(len(slots)):
-        counts[put_bar(values, slots[i], opens[i], closes[i], volumes[i])] += 1
+def _merge(values: Floats, bars: SlottedBars, counts: Ints) -> None:
+    for i in range(len(bars.first)):
+        counts[put_bar(values, bars, i)] += 1

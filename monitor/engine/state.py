@@ -8,6 +8,7 @@ from typing import Protocol
 from monitor.engine.history import History
 from monitor.engine.results import DailyResult, ForecastResult, LiveResult
 from monitor.engine.session_bars import SessionBars
+from monitor.engine.suspect_prices import SuspectPrices
 
 
 @dataclass(slots=True)
@@ -50,7 +51,8 @@ class ChangeSet:
     """All that is new for one symbol, to be written at once.
 
     `history` holds whole years, from the first that changed. `closing` has the last live
-    estimate of each session that closed and was left behind since the last flush.
+    estimate of each session that closed and was left behind since the last flush, and
+    `suspects` the doubtful prices in the closed sessions whose bars have changed.
     """
 
     state: SymbolState
@@ -59,6 +61,7 @@ class ChangeSet:
     daily: list[DailyResult] = field(default_factory=list)
     forecasts: list[ForecastResult] = field(default_factory=list)
     closing: list[LiveResult] = field(default_factory=list)
+    suspects: list[SuspectPrices] = field(default_factory=list)
 
 
 class StateStore(Protocol):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 
@@ -80,7 +80,8 @@ class Rejected(msgspec.Struct, gc=False, kw_only=True):
 
 
 def live(result: LiveResult, levels: Sequence[float]) -> bytes:
-    return encode(Live(*_figures(result, levels), format_minute(result.minute), result.elapsed))
+    ts = format_minute(result.minute)
+    return encode(Live(**_figures(result, levels), ts=ts, elapsed=result.elapsed))
 
 
 def of_change(change: ChangeSet, levels: Sequence[float], settings: str) -> Iterator[Outgoing]:
@@ -91,7 +92,7 @@ def of_change(change: ChangeSet, levels: Sequence[float], settings: str) -> Iter
     for result in change.closing:
         yield Outgoing(partition, "live", key, live(result, levels))
     for daily in change.daily:
-        message = Daily(*_figures(daily, levels), daily.revision, settings)
+        message = Daily(**_figures(daily, levels), revision=daily.revision, settings=settings)
         yield Outgoing(partition, "daily", key, encode(message))
     for forecast in change.forecasts:
         yield Outgoing(partition, "forecasts", key, encode(_forecast(forecast, settings)))
@@ -104,29 +105,34 @@ def as_text(payload: bytes | None) -> str | None:
     return payload[:MAX_MESSAGE_BYTES].decode(errors="backslashreplace")
 
 
-def _figures(
-    result: LiveResult | DailyResult, levels: Sequence[float]
-) -> tuple[int, str, date, int, str, float, int, float, float, float, float, float, list[Level]]:
+def _figures(result: LiveResult | DailyResult, levels: Sequence[float]) -> dict[str, Any]:
     estimate = result.estimate
     assert estimate
-    return (
-        SCHEMA_VERSION,
-        result.symbol,
-        result.session,
-        result.minutes,
-        _QUALITY_LABELS[estimate.quality],
-        estimate.coverage,
-        estimate.reversals,
-        result.day_return,
-        result.drift,
-        estimate.nu,
-        estimate.sigma,
-        estimate.phi,
-        list(map(Level, levels, estimate.var, estimate.es)),
-    )
+    return {
+        "schema": SCHEMA_VERSION,
+        "symbol": result.symbol,
+        "session": result.session,
+        "minutes": result.minutes,
+        "quality": _QUALITY_LABELS[estimate.quality],
+        "coverage": estimate.coverage,
+        "suspect_reversals": estimate.reversals,
+        "day_return": result.day_return,
+        "drift": result.drift,
+        "nu": estimate.nu,
+        "sigma": estimate.sigma,
+        "phi": estimate.phi,
+        "levels": list(map(Level, levels, estimate.var, estimate.es)),
+    }
 
 
 def _forecast(result: ForecastResult, settings: str) -> Forecast:
-    levels = list(map(Level, result.levels, result.var, result.es))
-    names = result.symbol, result.session, result.forecaster, result.model
-    return Forecast(SCHEMA_VERSION, *names, levels, result.revision, settings)
+    return Forecast(
+        schema=SCHEMA_VERSION,
+        symbol=result.symbol,
+        session=result.session,
+        forecaster=result.forecaster,
+        model=result.model,
+        levels=list(map(Level, result.levels, result.var, result.es)),
+        revision=result.revision,
+        settings=settings,
+    )

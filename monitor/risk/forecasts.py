@@ -1,82 +1,79 @@
-"""Next-session forecasts of VaR and ES from a symbol's past realized figures."""
+"""The forecasters of the next session's VaR and ES. A new one is a function and its entry here."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
 from monitor.risk.arrays import Floats
 from monitor.risk.calibrated import calibrated
 from monitor.risk.compiled import compiled, vectorised
-from monitor.risk.method import Forecaster
+from monitor.risk.empirical import sample_risk
+from monitor.risk.history import RiskHistory, Target
+from monitor.risk.normal import normal_risk
+
+Forecaster = Callable[[RiskHistory, Target], tuple[Floats, Floats]]
+"""From at least one session, all scaled to the target's length, to VaR and ES by level."""
 
 HISTORY_SESSIONS = 1260
 _MIN_AR1_SESSIONS = 30
 _EMA_WEIGHT = 0.9
+_BASELINE_SESSIONS = 250
+_RISKMETRICS_DECAY = 0.94
 
 
-@dataclass(frozen=True, slots=True)
-class RiskHistory:
-    """A symbol's `ok` sessions, oldest first.
+def ar1(past: RiskHistory, _: Target) -> tuple[Floats, Floats]:
+    """Least squares on each realized series, the slope clipped to [0, 1]."""
+    past = past.realized()
+    var, es = (_ar1_by_row(np.ascontiguousarray(series.T)) for series in (past.var, past.es))
+    return var, es
 
-    `var` and `es` have shape (T, levels), with levels from the largest to the smallest;
-    `returns` (open to close) and `minutes` (the session's length) have shape (T,).
-    """
 
-    var: Floats
-    es: Floats
-    returns: Floats
-    minutes: Floats
+def ema(past: RiskHistory, _: Target) -> tuple[Floats, Floats]:
+    """The moving average of the realized figures, with weight 0.9 on the newest."""
+    recent = past.realized()[-20:]  # older rows weigh less than rounding
+    weights = (1 - _EMA_WEIGHT) ** np.arange(len(recent))[::-1, None]
+    weights[1:] *= _EMA_WEIGHT
+    return (weights * recent.var).sum(axis=0), (weights * recent.es).sum(axis=0)
 
-    def __len__(self) -> int:
-        return len(self.returns)
 
-    def __getitem__(self, rows: slice) -> "RiskHistory":
-        return RiskHistory(self.var[rows], self.es[rows], self.returns[rows], self.minutes[rows])
+def random_walk(past: RiskHistory, _: Target) -> tuple[Floats, Floats]:
+    """The newest realized figures."""
+    past = past.realized()
+    return past.var[-1], past.es[-1]
 
-    def scaled_to(self, minutes: int) -> "RiskHistory":
-        """The same sessions, as if each had been `minutes` long."""
-        scale = np.sqrt(minutes / self.minutes)
-        return RiskHistory(
-            self.var * scale[:, None],
-            self.es * scale[:, None],
-            self.returns * scale,
-            np.full(len(self), float(minutes)),
-        )
+
+def historical(past: RiskHistory, target: Target) -> tuple[Floats, Floats]:
+    """Historical simulation over the last 250 returns, or all there are."""
+    return sample_risk(past.returns[-_BASELINE_SESSIONS:], np.array(target.levels))
+
+
+def riskmetrics(past: RiskHistory, target: Target) -> tuple[Floats, Floats]:
+    """A normal of mean zero, whose variance is the average square with weights that decay."""
+    recent = past.returns[-_BASELINE_SESSIONS:]  # older ones weigh 2e-7 together
+    variance = np.average(recent**2, weights=_RISKMETRICS_DECAY ** np.arange(len(recent))[::-1])
+    var, es = np.sqrt(variance) * normal_risk(target.levels)
+    return var, es
+
+
+FORECASTERS: dict[str, Forecaster] = {
+    each.__name__: each for each in (ar1, calibrated, ema, random_walk, historical, riskmetrics)
+}
+BASELINES = ("historical", "riskmetrics")
+"""What a desk would use without minute bars: they read daily returns alone."""
 
 
 def forecast(
-    forecaster: Forecaster, past: RiskHistory, levels: tuple[float, ...], minutes: int
+    forecaster: str | Forecaster, past: RiskHistory, target: Target
 ) -> tuple[str, Floats, Floats]:
-    """The model used, VaR and ES by level, for a session of `minutes`. `past` is not empty."""
-    past = past[-HISTORY_SESSIONS:].scaled_to(minutes)
-    model = "random_walk" if forecaster == "ar1" and len(past) < _MIN_AR1_SESSIONS else forecaster
-    if model == "calibrated":
-        var, es = calibrated(past.var, past.es, past.returns, levels)
-    else:
-        predict = {"ar1": ar1, "ema": ema, "random_walk": random_walk}[model]
-        var, es = predict(past.var), predict(past.es)
+    """The model used, and its VaR and ES by level. `past` is not empty."""
+    past = past.last(HISTORY_SESSIONS).scaled_to(target.minutes)
+    model = FORECASTERS[forecaster] if isinstance(forecaster, str) else forecaster
+    if model is ar1 and len(past.realized()) < _MIN_AR1_SESSIONS:
+        model = random_walk
+    var, es = model(past, target)
     # Separate series can cross, which no distribution's figures do.
     var = np.minimum.accumulate(var)
-    return model, var, np.minimum.accumulate(np.minimum(es, var))
-
-
-def ar1(series: Floats) -> Floats:
-    """The next row of `series` (T, n): least squares by column, the slope clipped to [0, 1]."""
-    return _ar1_by_row(np.ascontiguousarray(series.T))
-
-
-def ema(series: Floats) -> Floats:
-    """The moving average of the rows, with weight 0.9 on the newest."""
-    recent = series[-20:]  # older rows weigh less than rounding
-    weights = (1 - _EMA_WEIGHT) ** np.arange(len(recent))[::-1]
-    weights[1:] *= _EMA_WEIGHT
-    average: Floats = (weights[:, None] * recent).sum(axis=0)
-    return average
-
-
-def random_walk(series: Floats) -> Floats:
-    last: Floats = series[-1]
-    return last
+    return getattr(model, "__name__", "custom"), var, np.minimum.accumulate(np.minimum(es, var))
 
 
 @compiled

@@ -1,5 +1,6 @@
 """The settings that define the numbers, and the grades that results carry."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import IntEnum
 from numbers import Integral
@@ -11,7 +12,6 @@ Subordinator = Literal["clock", "tpv", "volume"]
 Filter = Literal["iid", "ma"]
 Aggregation = Literal["cf", "mc", "ensemble"]
 EstimatorName = Literal["rrm", "rq"]
-Forecaster = Literal["ar1", "calibrated", "ema", "random_walk"]
 
 # How many sessions back a live window may reach.
 WINDOW_REACH_SESSIONS = 5
@@ -25,10 +25,15 @@ class Quality(IntEnum):
     WARMING_UP = 2
     INSUFFICIENT = 3
     FIT_FAILED = 4
+    SUSPECT_PRICES = 5
 
     @property
     def label(self) -> str:
         return self.name.lower()
+
+    @property
+    def has_figures(self) -> bool:
+        return self not in (Quality.INSUFFICIENT, Quality.FIT_FAILED)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,15 +52,18 @@ class Method:
     aggregation: Aggregation = "cf"
     estimator: EstimatorName = "rrm"
     levels: tuple[float, ...] = (0.05, 0.025, 0.01)
-    forecasters: tuple[Forecaster, ...] = ("ar1", "calibrated")
+    forecasters: tuple[str, ...] = ("ar1", "calibrated")
 
     def __post_init__(self) -> None:
-        _check_choice("subordinator", self.subordinator, Subordinator)
-        _check_choice("filter", self.filter, Filter)
-        _check_choice("aggregation", self.aggregation, Aggregation)
-        _check_choice("estimator", self.estimator, EstimatorName)
-        for forecaster in self.forecasters:
-            _check_choice("forecasters", forecaster, Forecaster)
+        _check_choice("subordinator", self.subordinator, get_args(Subordinator))
+        _check_choice("filter", self.filter, get_args(Filter))
+        _check_choice("aggregation", self.aggregation, get_args(Aggregation))
+        _check_choice("estimator", self.estimator, get_args(EstimatorName))
+        if self.forecasters != Method.forecasters:
+            from monitor.risk.forecasts import FORECASTERS  # late, as it loads numba
+
+            for forecaster in self.forecasters:
+                _check_choice("forecasters", forecaster, FORECASTERS)
         for name, low, high in ("steps", 2, 1440), ("phases", 1, 64), ("drift_span", 0, 10_000):
             value = getattr(self, name)
             if not isinstance(value, Integral):
@@ -73,9 +81,9 @@ class Method:
         object.__setattr__(self, "forecasters", tuple(sorted(set(self.forecasters))))
 
 
-def _check_choice(name: str, value: str, choices: object) -> None:
-    if value not in get_args(choices):
-        raise RiskmonError(f"{name} cannot be {value!r}; choose {', '.join(get_args(choices))}")
+def _check_choice(name: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise RiskmonError(f"{name} cannot be {value!r}; choose {', '.join(choices)}")
 
 
 def _check_range(name: str, value: float, low: float, high: float) -> None:

@@ -1,16 +1,22 @@
 """The price path of a session, and what can be read off a window of it.
 
 A window is three arrays of shape (n,), one entry a minute: the log `returns`, the tri-power
-`triples`, and the `volumes`, which are NaN where the minute had no bar.
+`triples`, and the `volumes`, which are NaN where the minute had no bar. A bar of several minutes
+has its return and volume at its last minute, and the volume `INSIDE_BAR` at the others.
 """
 
 import math
 
 import numpy as np
 
-from monitor.risk.arrays import Floats
+from monitor.risk.arrays import Floats, Ints
 from monitor.risk.compiled import compiled
 
+INSIDE_BAR = -1.0
+# A price over five times, or under a fifth of, the one before is more often wrong than real.
+SUSPECT_MOVE = math.log(5)
+MAX_GAP_MINUTES = 30
+_THIN_BELOW = 0.9
 # A bad print: a move of this many typical moves, then one that takes back nearly all of it.
 _REVERSAL_MOVES = 12.0
 _REVERSAL_REMAINDER = 0.25
@@ -54,15 +60,45 @@ def triple_products(returns: Floats) -> Floats:
 
 
 @compiled
-def count_bars(volumes: Floats) -> tuple[int, int]:
-    """The number of minutes that had a bar, and the longest run of those that had none."""
-    bars = run = longest = 0
+def count_bars(volumes: Floats) -> tuple[int, int, int]:
+    """The minutes that a bar covers, those that end one, and the longest run without any."""
+    covered = closes = run = longest = 0
     for minute in range(len(volumes)):
         missing = math.isnan(volumes[minute])
-        bars += 0 if missing else 1
+        covered += 0 if missing else 1
+        closes += volumes[minute] >= 0
         run = run + 1 if missing else 0
         longest = max(longest, run)
-    return bars, longest
+    return covered, closes, longest
+
+
+@compiled
+def priced_minutes(volumes: Floats) -> Ints:
+    """The minutes that a fit reads: all of them, or in a thin window those that end a bar.
+
+    Repeated prices zero the triple products and bunch the grid, which would fatten the tail.
+    """
+    closes = 0
+    for minute in range(len(volumes)):
+        closes += volumes[minute] >= 0
+    is_thin = 2 <= closes < _THIN_BELOW * len(volumes)
+    return np.flatnonzero(volumes >= 0) if is_thin else np.arange(len(volumes))
+
+
+@compiled
+def has_open_and_close(volumes: Floats) -> bool:
+    """Whether a whole session's return is known: its first and last 30 minutes have a bar."""
+    start, end = volumes[:MAX_GAP_MINUTES], volumes[-MAX_GAP_MINUTES:]
+    return count_bars(start)[0] > 0 and count_bars(end)[0] > 0
+
+
+@compiled
+def first_suspect(returns: Floats) -> int:
+    """The first minute whose move is beyond `SUSPECT_MOVE`, or −1."""
+    for minute in range(len(returns)):
+        if abs(returns[minute]) > SUSPECT_MOVE:
+            return minute
+    return -1
 
 
 @compiled

@@ -9,9 +9,7 @@ from monitor.risk.arrays import Floats, Ints
 from monitor.risk.estimator import Estimator
 from monitor.risk.method import Quality
 from monitor.risk.normal import normal_risk
-from monitor.risk.path import triple_products
 from monitor.risk.student import MIN_SIGMA
-from monitor.risk.subordinators import subordinate
 
 # Legs that cancel leave the rounding of their log returns, a hundredth of this.
 _ROUNDING = 1e-14
@@ -56,17 +54,17 @@ def portfolio_risk(
     path *= lift
     is_by_volume = method.subordinator == "volume"
     activity = _activity(volumes, weights) if is_by_volume else np.zeros(len(path))
+    activity[np.isnan(volumes).all(axis=0)] = np.nan
     estimate = estimator.window(path, activity, 0.0, minutes)
-    grid = estimator.grid(triple_products(path), activity, minutes)
-    sampled = subordinate(path, grid, method.phases)
+    sampled, grid, steps = estimator.sample(path, activity, minutes)
 
     if estimate.quality == Quality.INSUFFICIENT or (lift > 1 and estimate.sigma <= 2 * MIN_SIGMA):
         # The legs cancel in most steps. A t fitted to that would ignore the steps that remain.
-        variance = min(method.steps, minutes) * np.mean(sampled**2)
+        variance = steps * np.mean(sampled**2)
         risk = math.sqrt(variance) * normal_risk(method.levels)
     else:
         if seed is not None:
-            estimate = estimator.at_close(estimate, 0.0, minutes, seed)
+            estimate = estimator.at_close(estimate, 0.0, steps, seed)
         risk = np.array([estimate.var, estimate.es])
     parts = weights * np.einsum("it,t->i", returns, _by_minute(sampled, grid, method.phases))
     return PortfolioRisk(gross / lift * risk, parts / (parts.sum() or 1), netting)

@@ -10,19 +10,23 @@ from monitor.engine.portfolios.valuation import COLUMNS as PORTFOLIO_COLUMNS
 from monitor.engine.results import DAILY_COLUMNS, FORECAST_COLUMNS
 from monitor.store import fingerprint, schema
 from monitor.store.database import Database
-from monitor.store.schema import Query, Row
+from monitor.store.schema import AUDIT_COLUMNS, Query, Row
 
 Kind = Literal["daily", "forecasts", "portfolios"]
 _COLUMNS = {"daily": DAILY_COLUMNS, "forecasts": FORECAST_COLUMNS, "portfolios": PORTFOLIO_COLUMNS}
-_AUDIT_COLUMNS = ("settings", "written_at", "superseded_at")
 _ALL_TIME = (date.min, date.max)
+OUTCOMES = sa.table(
+    "outcomes",
+    *(sa.column(name, sa.Date if name == "session" else None) for name in FORECAST_COLUMNS),
+    *map(sa.column, ("return", "quality", "breach")),
+)
 
 
 def columns(kind: Kind, *, revisions: bool = False) -> tuple[str, ...]:
     names = _COLUMNS[kind]
     if not revisions:
         return names
-    return (*names, "revision", *(["in_force"] if kind == "forecasts" else []), *_AUDIT_COLUMNS)
+    return (*names, "revision", *(["in_force"] if kind == "forecasts" else []), *AUDIT_COLUMNS)
 
 
 def results(
@@ -61,10 +65,10 @@ def outcomes(
 ) -> Iterator[Row]:
     """Each forecast that was in force at the open of a session that has since closed.
 
-    Rows have `FORECAST_COLUMNS`, then the session's `return` and `quality`.
+    Rows have `FORECAST_COLUMNS`, then the session's `return` and `quality`, and `breach`, which
+    is None if the session is not scored.
     """
-    names = (*FORECAST_COLUMNS, "return", "quality")
-    view = sa.table("outcomes", *(sa.column(n, sa.Date if n == "session" else None) for n in names))
+    view = OUTCOMES
     query = view.select().where(view.c.session.between(*period))
     if symbol is not None:
         query = query.where(view.c.symbol == symbol)
@@ -77,7 +81,7 @@ def _revisions(kind: Kind) -> sa.FromClause:
         return schema.daily_revisions if kind == "daily" else schema.forecast_revisions
     rows, closes = schema.portfolio_rows, schema.portfolio_closes
     same_close = sa.and_(*(column == rows.c[column.name] for column in closes.primary_key))
-    return sa.select(rows, *closes.c[_AUDIT_COLUMNS]).join(closes, same_close).subquery()
+    return sa.select(rows, *closes.c[AUDIT_COLUMNS]).join(closes, same_close).subquery()
 
 
 def _sorted(column: sa.ColumnElement[Any], database: Database) -> sa.ColumnElement[Any]:

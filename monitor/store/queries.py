@@ -1,11 +1,10 @@
 """Rows back into the engine's objects."""
 
-import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import date
 from itertools import groupby
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,6 @@ import sqlalchemy as sa
 from monitor.engine.results import DailyResult, ForecastResult
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import Records, SymbolState
-from monitor.risk.estimator import Estimate
-from monitor.risk.method import Quality
 from monitor.store import schema
 from monitor.store.schema import Query, Row
 
@@ -24,9 +21,8 @@ _SYMBOLS: sa.BindParameter[list[str]] = sa.bindparam("symbols", expanding=True)
 _DAY: sa.BindParameter[date] = sa.bindparam("day", type_=sa.Date)
 
 
-def _since(table: sa.Table, *columns: str) -> Query:
-    wanted = table.c.symbol.in_(_SYMBOLS) & (table.c.session >= _DAY)
-    return sa.select(*table.c[("symbol", "session", *columns)]).where(wanted)
+def _since(table: sa.Table) -> Query:
+    return table.select().where(table.c.symbol.in_(_SYMBOLS) & (table.c.session >= _DAY))
 
 
 _symbols, _bars, _history = schema.symbols, schema.session_bars, schema.history
@@ -34,21 +30,19 @@ _daily, _forecasts = schema.daily_revisions, schema.forecast_revisions
 
 _STATES = _symbols.select().where(_symbols.c.symbol.in_(_SYMBOLS))
 _BARS_ON = _bars.select().where(_bars.c.symbol.in_(_SYMBOLS), _bars.c.session == _DAY)
-_BARS_SINCE = _since(_bars, "bars")
+_BARS_SINCE = _since(_bars)
 _HISTORY = (
     sa.select(*_history.c["symbol", "records"])
     .where(_history.c.symbol.in_(_SYMBOLS))
     .order_by(_history.c.symbol, _history.c.year)
 )
 _DAILY = (
-    _since(_daily, "var", "es", "minutes", "drift", "return", "revision", "quality", "coverage")
-    .add_columns(*_daily.c["suspect_reversals", "nu", "sigma", "phi"])
+    _since(_daily)
     .where(_daily.c.superseded_at.is_(None))
     .order_by(_daily.c.symbol, _daily.c.session, _daily.c.level.desc())
 )
 _FORECASTS = (
-    _since(_forecasts, "var", "es", "forecaster", "revision", "level", "model", "in_force")
-    .add_columns(_forecasts.c.superseded_at)
+    _since(_forecasts)
     .where(_forecasts.c.superseded_at.is_(None) | _forecasts.c.in_force)
     .order_by(*_forecasts.c["symbol", "session", "forecaster", "revision"])
     .order_by(_forecasts.c.level.desc())
@@ -96,25 +90,18 @@ def records(
         found[symbol].bars[day] = _unpack_bars(day, packed)
 
     rows = _rows_by_day(connection, _DAILY, since.items())
-    for (symbol, day), group in groupby(rows, itemgetter(0, 1)):
-        levels = list(group)
-        minutes, drift, day_return, revision, quality, coverage, reversals, *fit = levels[0][4:]
-        nu, sigma, phi = map(_figure, fit)
-        grade = Quality[quality.upper()]
-        estimate = Estimate(grade, coverage, reversals, nu, sigma, phi, *_risk(levels))
-        daily = DailyResult(symbol, day, minutes, drift, day_return, estimate, revision)
-        found[symbol].daily[day] = daily
+    for (symbol, day), levels in groupby(rows, attrgetter("symbol", "session")):
+        found[symbol].daily[day] = DailyResult.from_rows([row._asdict() for row in levels])
 
     rows = _rows_by_day(connection, _FORECASTS, since.items())
-    for (symbol, day, forecaster, revision), group in groupby(rows, itemgetter(0, 1, 4, 5)):
-        levels = list(group)
-        model, in_force, superseded_at = levels[0][7:]
-        figures = tuple(row[6] for row in levels), *_risk(levels)
-        forecast = ForecastResult(symbol, day, forecaster, model, *figures, revision, in_force)
-        if superseded_at is None:
-            found[symbol].forecasts[day, forecaster] = forecast
-        if in_force:
-            found[symbol].in_force[day, forecaster] = forecast
+    for _, group in groupby(rows, attrgetter("symbol", "session", "forecaster", "revision")):
+        named = [row._asdict() for row in group]
+        forecast = ForecastResult.from_rows(named)
+        own, key = found[forecast.symbol], (forecast.session, forecast.forecaster)
+        if named[0]["superseded_at"] is None:
+            own.forecasts[key] = forecast
+        if forecast.in_force:
+            own.in_force[key] = forecast
     return dict(found)
 
 
@@ -139,11 +126,3 @@ def _rows_by_day(
 
 def _unpack_bars(day: date, packed: bytes) -> SessionBars:
     return SessionBars(day, np.frombuffer(bytearray(packed), dtype="<f8").reshape(2, -1))
-
-
-def _risk(levels: Sequence[Row]) -> tuple[list[float], list[float]]:
-    return [_figure(row[2]) for row in levels], [_figure(row[3]) for row in levels]
-
-
-def _figure(value: float | None) -> float:
-    return math.nan if value is None else value

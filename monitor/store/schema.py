@@ -8,6 +8,8 @@ Query = sa.Select[*tuple[Any, ...]]
 Row = sa.Row[*tuple[Any, ...]]
 
 metadata = sa.MetaData()
+# What the store adds to each revision of a result.
+AUDIT_COLUMNS = ("settings", "written_at", "superseded_at")
 
 settings = sa.Table(
     "settings",
@@ -71,6 +73,7 @@ daily_revisions = sa.Table(
     sa.Column("settings", sa.Text, nullable=False),
     sa.Column("written_at", sa.Double, nullable=False),
     sa.Column("superseded_at", sa.Double),
+    sa.Column("scorable", sa.Boolean, nullable=False, server_default=sa.true()),
 )
 
 forecast_revisions = sa.Table(

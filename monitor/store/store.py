@@ -1,4 +1,4 @@
-"""The store as the engine's archive, and as the place where each checkpoint becomes final."""
+"""The engine's state store, and the place where each checkpoint becomes final."""
 
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date

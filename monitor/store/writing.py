@@ -9,7 +9,6 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from monitor.engine.history import by_year
-from monitor.engine.results import DAILY_COLUMNS, FORECAST_COLUMNS
 from monitor.engine.state import ChangeSet
 from monitor.kafka.messages import Outgoing
 from monitor.store import schema
@@ -22,7 +21,7 @@ _DAY: sa.BindParameter[date] = sa.bindparam("day")
 
 
 class Writer:
-    """Writes changes within one transaction."""
+    """One transaction's writer of changes."""
 
     def __init__(self, connection: sa.Connection, levels: tuple[float, ...], settings: str) -> None:
         self._connection = connection
@@ -108,12 +107,10 @@ class Writer:
         revised = [{"of_symbol": d.symbol, "day": d.session} for d in results if d.revision > 1]
         same = (table.c.symbol == _SYMBOL) & (table.c.session == _DAY)
         self._execute(self._supersede(table).where(same), revised)
-        rows = (
-            (*row, daily.minutes, daily.revision)
-            for daily in results
-            for row in daily.rows(self._levels)
+        columns = _result_columns(table)
+        self._add_results(
+            table, (row for each in results for row in each.rows(self._levels, columns))
         )
-        self._add_results(table, (*DAILY_COLUMNS, "minutes", "revision"), rows)
 
     def _forecasts(self, changes: Sequence[ChangeSet]) -> None:
         table = schema.forecast_revisions
@@ -128,19 +125,17 @@ class Writer:
         self._execute(self._supersede(table).where(same), [key for key, _ in revised])
         displaced = [key for key, in_force in revised if in_force]
         self._execute(table.update().where(same).values(in_force=False), displaced)
-        rows = ((*row, each.revision, each.in_force) for each in results for row in each.rows())
-        self._add_results(table, (*FORECAST_COLUMNS, "revision", "in_force"), rows)
+        columns = _result_columns(table)
+        self._add_results(table, (row for each in results for row in each.rows(columns)))
 
-    def _add_results(
-        self, table: sa.Table, columns: Sequence[str], rows: Iterable[tuple[Any, ...]]
-    ) -> None:
-        """Insert rows that start with a symbol and a session; NaN becomes NULL."""
+    def _add_results(self, table: sa.Table, rows: Iterable[tuple[Any, ...]]) -> None:
+        """Insert rows of `_result_columns`, symbol and session first. NaN becomes NULL."""
         stamp = self._settings, self._now
         values = [
             (symbol, session.isoformat(), *[x if x == x else None for x in rest], *stamp)
             for symbol, session, *rest in rows
         ]
-        self._insert(table, (*columns, "settings", "written_at"), values)
+        self._insert(table, (*_result_columns(table), "settings", "written_at"), values)
 
     def _insert(
         self, table: sa.Table, columns: Sequence[str], rows: Sequence[tuple[Any, ...]]
@@ -165,6 +160,10 @@ class Writer:
 
     def _execute(self, statement: sa.Executable, rows: list[Values]) -> int:
         return self._connection.execute(statement, rows).rowcount if rows else 0
+
+
+def _result_columns(table: sa.Table) -> list[str]:
+    return [column.name for column in table.c if column.name not in schema.AUDIT_COLUMNS]
 
 
 def _or_null(day: date) -> date | None:

@@ -40,10 +40,10 @@ def simulated_results(count, seed=0):
     return results
 
 
-def graded(daily, quality):
+def graded(daily, quality, scorable=False):
     nothing = [math.nan] * len(LEVELS)
     estimate = msgspec.structs.replace(daily.estimate, quality=quality, var=nothing, es=nothing)
-    return msgspec.structs.replace(daily, estimate=estimate)
+    return msgspec.structs.replace(daily, estimate=estimate, scorable=scorable)
 
 
 def test_changing_the_future_leaves_the_past_unchanged():
@@ -67,7 +67,7 @@ def test_days_before_the_period_still_train():
         assert_array_equal(part.forecasts[name], risk[60 - MIN_HISTORY : 70 - MIN_HISTORY])
 
 
-def test_days_without_a_sound_estimate_are_counted_and_teach_nothing():
+def test_days_without_an_open_or_a_close_are_counted_and_teach_nothing():
     results = simulated_results(60)
     results[30] = graded(results[30], Quality.PARTIAL)
     results[31] = graded(results[31], Quality.INSUFFICIENT)
@@ -75,8 +75,7 @@ def test_days_without_a_sound_estimate_are_counted_and_teach_nothing():
     sample = walk_forward(results, METHOD, NYSE, ALWAYS)
     assert sample.left_out == {
         "fewer than 20 earlier ok sessions": 20,
-        "quality partial": 1,
-        "quality insufficient": 1,
+        "no open or no close": 2,
         "no bars": 1,
     }
     without = walk_forward(results[:30] + results[32:], METHOD, NYSE, ALWAYS)
@@ -86,10 +85,21 @@ def test_days_without_a_sound_estimate_are_counted_and_teach_nothing():
     assert len(in_sample(results, METHOD, NYSE, ALWAYS).days) == 57
 
 
+def test_a_halted_day_is_scored_and_its_return_is_learnt_from():
+    results = simulated_results(40)
+    halted = graded(msgspec.structs.replace(results[30], day_return=-0.25), Quality.PARTIAL, True)
+    sample = walk_forward([*results[:30], halted, *results[31:]], METHOD, NYSE, ALWAYS)
+    without = walk_forward(results[:30] + results[31:], METHOD, NYSE, ALWAYS)
+    assert (len(sample.days), sample.returns[10]) == (20, -0.25)
+    assert_array_equal(sample.forecasts["ar1"][11:], without.forecasts["ar1"][10:])
+    for name in ("calibrated", "historical", "riskmetrics"):
+        assert (sample.forecasts[name][11, 1] < 1.5 * without.forecasts[name][10, 1]).all()
+
+
 def test_a_symbol_without_an_ok_session_has_an_empty_sample():
     results = [graded(daily, Quality.INSUFFICIENT) for daily in simulated_results(3)]
     sample = walk_forward(results, METHOD, NYSE, ALWAYS)
-    assert (len(sample.days), sample.left_out) == (0, {"quality insufficient": 3})
+    assert (len(sample.days), sample.left_out) == (0, {"no open or no close": 3})
 
 
 def test_a_half_day_narrows_the_baselines_too():
@@ -108,7 +118,7 @@ def test_a_recorded_day_needs_every_forecaster():
         (tuesday, "a", 0.01): (-0.03, -0.04),
         (tuesday, "b", 0.01): (-0.05, -0.06),
     }
-    sessions = [Closed(monday, Quality.OK, 0.0), Closed(tuesday, Quality.OK, 0.1)]
+    sessions = [Closed(monday, True, 0.0), Closed(tuesday, True, 0.1)]
     sample = recorded(Scope("X", ["a", "b"], (0.01,), NYSE, ALWAYS), sessions, issued)
     assert sample.left_out == {"a forecast was not in force": 1}
     assert sample.forecasts["b"].tolist() == [[[-0.05], [-0.06]]]

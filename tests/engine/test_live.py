@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor import Method
-from monitor.engine.session_bars import SessionBars
+from monitor.engine.session_bars import SessionBars, SlottedBars
 from monitor.engine.symbols.buffers import Buffers
 from monitor.market.calendars import Calendars
 from monitor.risk.estimator import Estimator
@@ -23,6 +23,10 @@ def returns_of(closes):
     return np.diff(np.log(closes), prepend=np.log(closes[0]))
 
 
+def slotted(slots, closes):
+    return SlottedBars(slots, slots, closes * np.nan, closes, np.ones(len(slots)))
+
+
 def assert_window_is(live, returns):
     direct = ESTIMATOR.window(returns, np.ones(len(returns)), live.drift, live.minutes)
     assert live.estimate.quality == direct.quality
@@ -34,13 +38,13 @@ def assert_window_is(live, returns):
 def test_incremental_tpv_is_the_direct_formula_after_every_bar(arrivals):
     """Bars come in any order, with gaps and revisions."""
     buffers, yesterday = Buffers(80), SessionBars.empty(date(2024, 1, 2), 80)
-    yesterday.merge(np.arange(80), np.full(80, np.nan), random_closes(80), np.ones(80))
+    yesterday.merge(slotted(np.arange(80), random_closes(80)))
     rows, closes = np.array([buffers.allocate()]), {}
     buffers.start(rows[0], 1, SessionBars.empty(date(2024, 1, 3), 80))
     buffers.set_tail(rows[0], [yesterday])
     for slot, close in arrivals:
         closes[slot] = close
-        buffers.add(rows, np.array([slot]), np.array([np.nan]), np.array([close]), np.ones(1))
+        buffers.add(rows, slotted(np.array([slot]), np.array([close])))
         end = max(closes) + 1
         buffers.estimate(ESTIMATOR, rows, np.array([end]), np.zeros(1))
         path = [closes[max((s for s in closes if s <= m), default=min(closes))] for m in range(end)]

@@ -62,11 +62,11 @@ def test_the_clock_waits_for_both_the_close_and_silence(stepped, heard, closes_a
         assert len(stepped.daily) == closed
 
 
-def test_bars_after_an_early_close_revise_it_and_keep_live_rolling(stepped, database):
+def test_bars_after_an_early_close_revise_it_and_its_live_estimate(stepped, database):
     stepped.feed(FULL[:200])
     stepped.finish()
     stepped.feed(FULL[200:300])
-    assert stepped.live[-1].elapsed == 300
+    assert stepped.live[-1].elapsed == 390
     stepped.feed(FULL[300:])
     assert [daily.revision for daily in stepped.daily] == [1, 2, 3]
     assert stored(database) == expected(FULL)

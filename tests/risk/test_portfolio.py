@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from monitor.risk.estimator import Estimator
 from monitor.risk.method import Method
 from monitor.risk.normal import normal_risk
-from monitor.risk.path import triple_products
 from monitor.risk.portfolio import portfolio_risk
 from monitor.risk.subordinators import subordinate
 
@@ -30,7 +29,7 @@ def noise(seed, count=1):
 def test_shares_are_those_of_subordinating_each_position(seed, exposures):
     returns = noise(seed, len(exposures)) + noise(seed + 1)
     parts = np.array(exposures)[:, None] / np.abs(exposures).sum() * returns
-    grid = Estimator(DEFAULTS).grid(triple_products(parts.sum(axis=0)), np.ones(MINUTES), MINUTES)
+    grid = Estimator(DEFAULTS).sample(parts.sum(axis=0), np.ones(MINUTES), MINUTES).grid
     own = np.array([subordinate(part, grid, DEFAULTS.phases) for part in parts])
     whole = own.sum(axis=0)
     shares = risk_of(returns, exposures).shares

@@ -20,7 +20,7 @@ from monitor.store import (
     schema,
 )
 from monitor.store.database import VERSION_TABLE
-from monitor.store.recompute import outdated_symbols, recompute
+from monitor.store.recompute import recompute, symbols_to_recompute
 from producers.simulator import SimulatedMarket
 from tests.support.bars import CALENDARS, joined, sessions, simulated
 from tests.support.needs import free_port
@@ -37,8 +37,8 @@ def database(store_url):
 
 
 def redo(database, method, restart_history=False):
-    outdated = outdated_symbols(database, method, restart_history=restart_history)
-    return recompute(database, method, CALENDARS, outdated)
+    names = symbols_to_recompute(database, method, restart_history=restart_history)
+    return recompute(database, method, CALENDARS, names)
 
 
 def test_the_migrations_build_the_schema_that_the_code_uses(database):
@@ -162,7 +162,7 @@ def test_recompute_redoes_all_keeps_the_old_and_can_be_resumed(database):
             Store(database, method, CALENDARS)
     with pytest.raises(RiskmonError, match="recompute"):
         fingerprint.require_unmixed(database)
-    assert list(redo(database, OTHER)) == [2]
+    assert [len(change.daily) for change in redo(database, OTHER)] == [0, 2]
     SteppedEngine(database, OTHER).feed(BARS[-100:])
     assert stored(database) == expected(BARS, OTHER)
     audit = exports.results(database, "daily", revisions=True)

@@ -19,7 +19,7 @@ class SteppedEngine:
         self.store = Store(database, method, calendars)
         self._new_engine = lambda: SymbolEngine(method, calendars, self.store, limits)
         self.engine = self._new_engine()
-        self.live, self.daily, self.forecasts = [], [], []
+        self.live, self.daily, self.forecasts, self.suspects = [], [], [], []
 
     def feed(self, bars, now=NOW):
         ingested = self.engine.ingest(bars, now)
@@ -31,6 +31,7 @@ class SteppedEngine:
         self.store.write(changes, [], lease=None)
         for change in changes:
             self.live += change.closing
+            self.suspects += change.suspects
             self.daily += change.daily
             self.forecasts += change.forecasts
         self.live += self.engine.live()

@@ -29,6 +29,7 @@ class Chart:
 
     def __init__(self, sample: BacktestSample, forecaster: str, level: float) -> None:
         column = sample.levels.index(level)
+        sample = sample.where_issued(column)
         self._days, self._returns = sample.days.tolist(), sample.returns
         self.var, self.es = sample.forecasts[forecaster][:, :, column].T
         figures = (risk[:, :, column] for risk in sample.forecasts.values())

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from monitor.engine.portfolios.session_panel import SessionPanel, blank, overlaid
-from monitor.engine.session_bars import SessionBars
+from monitor.engine.session_bars import SessionBars, SlottedBars
 from monitor.engine.state import SymbolState
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendar
@@ -74,7 +74,7 @@ class BarCache:
 
         key = sessions << 32 | rows
         order = np.argsort(key, kind="stable")
-        slots, kept = slots[order], bars[at[order]]
+        kept = SlottedBars.of(bars[at[order]], self.calendar, sessions[order], slots[order])
         edges = np.flatnonzero(np.diff(key[order], prepend=-1, append=-1)).tolist()
         for start, end in pairwise(edges):
             index, row = int(sessions[order[start]]), rows[order[start]]
@@ -82,8 +82,7 @@ class BarCache:
             if index not in self._heard:
                 self._heard[index] = blank(len(self.rows), session)
             own = SessionBars(session.day, self._heard[index][row])
-            run = slice(start, end)
-            own.merge(slots[run], kept.open[run], kept.close[run], kept.volume[run])
+            own.merge(kept.take(slice(start, end)))
             self._panels.pop(index, None)
         return Taken(at, rows, sessions)
 

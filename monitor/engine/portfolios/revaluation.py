@@ -21,6 +21,7 @@ from monitor.market.portfolios import Portfolio
 from monitor.risk.arrays import Floats
 from monitor.risk.estimator import Estimate, Estimator
 from monitor.risk.forecasts import forecast
+from monitor.risk.history import Target
 from monitor.risk.method import Quality
 
 HISTORY_SESSIONS = 250
@@ -97,7 +98,16 @@ class HistoricalRevaluation:
             estimate = Estimate(found.quality, found.coverage, 0, *unfitted, var, es)
             name, session = valuation.portfolio.name, panel.session
             history.append(
-                DailyResult(name, session.day, session.minutes, 0.0, day_return, estimate, 1)
+                DailyResult(
+                    name,
+                    session.day,
+                    session.minutes,
+                    0.0,
+                    day_return,
+                    estimate,
+                    1,
+                    found.quality == Quality.OK,
+                )
             )
         return True
 
@@ -118,8 +128,10 @@ class HistoricalRevaluation:
                 model: str = forecaster
                 risk, quality = np.full((2, len(method.levels)), np.nan), Quality.INSUFFICIENT
                 if ok:
-                    past = past_of(ok)
-                    model, *figures = forecast(forecaster, past, method.levels, target.minutes)
+                    past = past_of(ok, method)
+                    model, *figures = forecast(
+                        forecaster, past, Target(target.day, target.minutes, method.levels)
+                    )
                     # `calibrated` never gives 0, which is right for one that has never moved.
                     risk = (
                         valuation.gross * np.array(figures)

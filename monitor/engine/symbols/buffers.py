@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.engine.session_bars import DUPLICATE, SessionBars, put_bar, return_so_far
+from monitor.engine.session_bars import DUPLICATE, SessionBars, SlottedBars, put_bar, return_so_far
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.compiled import compiled
 from monitor.risk.estimator import MIN_RETURNS, Estimate, Estimator
@@ -37,6 +37,8 @@ _RETURNS, _TRIPLES, _VOLUMES = range(3)
 
 
 class Buffers:
+    """Each row's bars of its newest session, its live window's series, and its `state`."""
+
     def __init__(self, width: int) -> None:
         self._width = width
         self.state: NDArray[Any] = np.zeros(0, dtype=_STATE)
@@ -73,10 +75,10 @@ class Buffers:
         fill_triples(returns, self._series[_TRIPLES][row, tail], 0)
         self.state["tail"][row], self.state["derived"][row] = len(returns), 0
 
-    def add(self, rows: Ints, slots: Ints, opens: Floats, closes: Floats, volumes: Floats) -> Ints:
+    def add(self, rows: Ints, bars: SlottedBars) -> Ints:
         """Apply bars in order. Gives the counts of NEW, REVISED and DUPLICATE ones."""
         counts = np.zeros(3, dtype=np.int64)
-        _add(self.state, self._bars, rows, slots, opens, closes, volumes, counts)
+        _add(self.state, self._bars, rows, bars, counts)
         return counts
 
     def snapshot(self, row: int, day: date) -> SessionBars:
@@ -125,24 +127,15 @@ class Buffers:
 
 
 @compiled
-def _add(
-    states: NDArray[Any],
-    bars: Floats,
-    rows: Ints,
-    slots: Ints,
-    opens: Floats,
-    closes: Floats,
-    volumes: Floats,
-    counts: Ints,
-) -> None:
+def _add(states: NDArray[Any], values: Floats, rows: Ints, bars: SlottedBars, counts: Ints) -> None:
     for i in range(len(rows)):
-        outcome = put_bar(bars[rows[i]], slots[i], opens[i], closes[i], volumes[i])
+        outcome = put_bar(values[rows[i]], bars, i)
         counts[outcome] += 1
         if outcome != DUPLICATE:
             state = states[rows[i]]
-            if slots[i] >= state["filled"]:
-                state["filled"] = state["through"] = slots[i] + 1
-            state["derived"] = min(state["derived"], slots[i])
+            state["filled"] = max(state["filled"], bars.last[i] + 1)
+            state["through"] = max(state["through"], state["filled"])
+            state["derived"] = min(state["derived"], bars.first[i])
             state["stale"] = True
             state["unsaved"] = True
 

@@ -15,36 +15,40 @@ import numpy as np
 from monitor.engine.history import (
     BREACHED,
     HELD,
-    UNSCORED,
     History,
     joined,
-    ok_sessions,
+    past_in,
     position_of,
+    record_of,
     record_type,
 )
 from monitor.engine.results import DailyResult, ForecastResult, LiveResult
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import ChangeSet, Records
+from monitor.engine.suspect_prices import SuspectPrices
 from monitor.market.calendars import Calendar, Session
 from monitor.risk.drift import next_drift
 from monitor.risk.estimator import Estimator
-from monitor.risk.forecasts import RiskHistory, forecast
+from monitor.risk.forecasts import forecast
+from monitor.risk.history import RiskHistory, Target
 from monitor.risk.method import Quality
+from monitor.risk.path import has_open_and_close, priced_minutes
 
 
 @dataclass(frozen=True, slots=True)
 class EndOfDayUpdate:
-    """Brings one symbol's `records` up to date in place, and notes what is new in `change`.
+    """One symbol's update: brings `records` up to date in place, and notes the news in `change`.
 
-    `change.state` is the symbol as last written. With `afresh`, stored results are replaced
-    even where the figures agree, as they were made under other settings.
+    `change.state` is the symbol as last written. When `recomputing`, every forecast is made again,
+    and none is back-dated. With `new_settings`, results are replaced even where the figures agree.
     """
 
     estimator: Estimator
     calendar: Calendar
     records: Records
     change: ChangeSet
-    afresh: bool = False
+    recomputing: bool = False
+    new_settings: bool = False
 
     @property
     def history(self) -> History:
@@ -79,11 +83,12 @@ class EndOfDayUpdate:
             if day in sessions or records.daily[day].drift != drift:
                 self._estimate_session(sessions.get(day) or records.bars[day], drift)
             daily = records.daily[day]
-            estimate = daily.estimate
-            if estimate.quality == Quality.OK:
+            if day in sessions and daily.estimate.quality not in (Quality.OK, Quality.PARTIAL):
+                found = SuspectPrices.find(daily.symbol, sessions[day], self.calendar)
+                self.change.suspects += [found] if found else []
+            if daily.estimate.quality == Quality.OK:
                 drift = next_drift(drift, daily.day_return, method.drift_span)
-            session = day.toordinal(), daily.minutes, estimate.quality, daily.day_return
-            rows.append((*session, drift, estimate.var, estimate.es, UNSCORED))
+            rows.append(record_of(daily, drift))
         records.history = joined(earlier, np.array(rows, dtype=earlier.dtype))
 
     def _forecast(self, since: date, open_session: Session | None) -> None:
@@ -98,13 +103,13 @@ class EndOfDayUpdate:
             if session:
                 targets.setdefault(session.day, session.minutes)
 
-        ok_days, past = ok_sessions(self.history)
+        past = past_in(self.history)
         forecasters = {*self.estimator.method.forecasters, *(f for _, f in self.records.forecasts)}
         revised = self.change.daily[0].session if self.change.daily else date.max
         for day, minutes in sorted(targets.items()):
-            known = past[: int(ok_days.searchsorted(day.toordinal()))]
+            known, is_outdated = past.before(day), day > revised or self.recomputing
             for forecaster in sorted(forecasters):
-                if day > revised or self.afresh or (day, forecaster) not in self.records.forecasts:
+                if is_outdated or (day, forecaster) not in self.records.forecasts:
                     self._issue(day, minutes, forecaster, known)
         for day, forecaster in list(self.records.forecasts):
             if day not in targets:  # it has since been declared a closure
@@ -113,12 +118,21 @@ class EndOfDayUpdate:
     def _estimate_session(self, bars: SessionBars, drift: float) -> None:
         symbol, day, minutes = self.change.state.symbol, bars.day, bars.minutes
         exact = self.estimator.window(bars.returns(), bars.volumes, drift, minutes)
-        estimate = self.estimator.at_close(exact, drift, minutes, seed=f"{symbol} {day}")
+        steps = len(priced_minutes(bars.volumes))
+        estimate = self.estimator.at_close(exact, drift, steps, seed=f"{symbol} {day}")
         stored = self.records.daily.get(day)
-        revision = stored.revision if stored else 0
-        daily = DailyResult(symbol, day, minutes, drift, bars.day_return(), estimate, revision)
-        if self.afresh or not _agree(daily, stored):
-            self.records.daily[day] = msgspec.structs.replace(daily, revision=revision + 1)
+        daily = DailyResult(
+            symbol=symbol,
+            session=day,
+            minutes=minutes,
+            drift=drift,
+            day_return=bars.day_return(),
+            estimate=estimate,
+            revision=stored.revision if stored else 0,
+            scorable=has_open_and_close(bars.volumes),
+        )
+        if self.new_settings or not _agree(daily, stored):
+            self.records.daily[day] = msgspec.structs.replace(daily, revision=daily.revision + 1)
             self.change.daily.append(self.records.daily[day])
         if day > self.change.state.last_closed:
             session = self.calendar.sessions[self.calendar.index_of(day)]
@@ -131,7 +145,7 @@ class EndOfDayUpdate:
         method, state, key = self.estimator.method, self.change.state, (day, forecaster)
         stored = self.records.forecasts.get(key)
         if len(past) and forecaster in method.forecasters:
-            model, var, es = forecast(forecaster, past, method.levels, minutes)
+            model, var, es = forecast(forecaster, past, Target(day, minutes, method.levels))
             figures = model, method.levels, var.tolist(), es.tolist()
         elif stored:
             withdrawn = [math.nan] * len(stored.levels)
@@ -140,8 +154,8 @@ class EndOfDayUpdate:
             return
         status = (stored.revision, stored.in_force) if stored else (0, True)
         issued = ForecastResult(state.symbol, day, forecaster, *figures, *status)
-        if self.afresh or not _agree(issued, stored):
-            in_force = stored is None or day > state.last_session
+        if self.new_settings or not _agree(issued, stored):
+            in_force = day > state.last_session or not (stored or self.recomputing)
             issued = msgspec.structs.replace(issued, revision=status[0] + 1, in_force=in_force)
             self.change.forecasts.append(issued)
             self.records.forecasts[key] = issued
@@ -153,7 +167,7 @@ class EndOfDayUpdate:
         method, outcomes = self.estimator.method, self.history["outcome"][position]
         for row, forecaster in enumerate(method.forecasters):
             issued = self.records.in_force.get((daily.session, forecaster))
-            if issued and daily.estimate.quality == Quality.OK:
+            if issued and daily.scorable:
                 for level, var in zip(issued.levels, issued.var, strict=True):
                     if level in method.levels and not math.isnan(var):
                         outcome = BREACHED if daily.day_return <= var else HELD

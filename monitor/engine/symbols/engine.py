@@ -11,16 +11,16 @@ from monitor.engine.results import LiveResult
 from monitor.engine.state import ChangeSet, Records, StateStore, SymbolState
 from monitor.engine.symbols import live
 from monitor.engine.symbols.end_of_day import EndOfDayUpdate
-from monitor.engine.symbols.routing import IngestResult, Placed, route
+from monitor.engine.symbols.routing import IngestResult, place, route
 from monitor.engine.symbols.summary import SymbolSummary
 from monitor.engine.symbols.tracker import CalendarGroup, SymbolTracker
-from monitor.market.bars import CLOCK_SKEW_SECONDS, Bars, Rejection
+from monitor.market.bars import Bars, Rejection
 from monitor.market.calendars import Calendars
 from monitor.risk.arrays import Ints
 from monitor.risk.estimator import Estimator
 from monitor.risk.method import Method
 
-# Settlement reads the records of about this many days at a time, which bounds its memory.
+# A flush reads the records of about this many days at a time, which bounds its memory.
 _DAYS_PER_READ = 250
 
 
@@ -86,22 +86,13 @@ class SymbolEngine:
         """Apply a batch of bars from one partition. Their times may be in any order."""
         ingested = IngestResult()
         names = [self._calendars.name_for(symbol) for symbol in bars.symbols]
-        future = bars.minute * 60 > now + CLOCK_SKEW_SECONDS
-        ingested.refuse(np.flatnonzero(future), Rejection.FUTURE)
         for name in dict.fromkeys(names):
             group = self._group(name)
-            at = np.flatnonzero(np.array([other == name for other in names])[bars.code] & ~future)
-            known = group.calendar.covers(bars.minute[at])
-            ingested.refuse(at[~known], Rejection.OUTSIDE_CALENDAR)
-            sessions, slots = group.calendar.locate(bars.minute[at])
-            trading = slots >= 0
-            ingested.outcomes["out_of_session"] += int(np.count_nonzero(known & ~trading))
-
-            if not trading.all():
-                at, sessions, slots = at[trading], sessions[trading], slots[trading]
-            rows = self._admit(bars, at, partition, ingested)
-            ingested.refuse(at[rows < 0], Rejection.SYMBOL_LIMIT)
-            placed = Placed(bars, at, rows, sessions, slots)[rows >= 0]
+            at = np.flatnonzero(np.array([other == name for other in names])[bars.code])
+            placed = place(bars, at, group.calendar, now, ingested)
+            placed.row[:] = self._admit(bars, placed.position, partition, ingested)
+            ingested.refuse(placed.position[placed.row < 0], Rejection.SYMBOL_LIMIT)
+            placed = placed[placed.row >= 0]
             group.buffers.state["heard_at"][placed.row] = now
             for tracker in route(group, placed, self._store, ingested):
                 self._unsettled[tracker.symbol] = tracker

@@ -1,4 +1,4 @@
-"""A symbol's results made again from its stored bars, under new settings."""
+"""A symbol's results made again from its stored bars."""
 
 import dataclasses
 
@@ -11,12 +11,17 @@ from monitor.risk.estimator import Estimator
 def recompute(
     state: SymbolState, records: Records, estimator: Estimator, calendar: Calendar
 ) -> ChangeSet:
-    """`records` holds all from `state.retained_from` on, and no history. Drift restarts there."""
+    """`records` holds all from `state.retained_from` on.
+
+    It has no history if that was made under other settings, and the drift then restarts there.
+    """
     change = ChangeSet(state)
     closed = {day: bars for day, bars in records.bars.items() if day <= state.last_closed}
     is_open = state.last_session > state.last_closed
     open_session = calendar.sessions[calendar.index_of(state.last_session)] if is_open else None
-    update = EndOfDayUpdate(estimator, calendar, records, change, afresh=True)
+    update = EndOfDayUpdate(
+        estimator, calendar, records, change, recomputing=True, new_settings=records.history is None
+    )
     update.run(closed, open_session, forecasts=True)
     drift = float(update.history["next_drift"][-1]) if closed else 0.0
     change.state = dataclasses.replace(state, version=state.version + 1, drift=drift)

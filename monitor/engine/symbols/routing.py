@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.engine.session_bars import DUPLICATE, SessionBars
+from monitor.engine.session_bars import DUPLICATE, SessionBars, SlottedBars
 from monitor.engine.state import StateStore
 from monitor.engine.symbols.tracker import CalendarGroup, SymbolTracker
-from monitor.market.bars import Bars, Rejection
-from monitor.market.calendars import Session
-from monitor.risk.arrays import Floats, Ints
+from monitor.market.bars import CLOCK_SKEW_SECONDS, Bars, Rejection
+from monitor.market.calendars import Calendar, Session
+from monitor.risk.arrays import Ints
 
 
 @dataclass
@@ -34,26 +34,20 @@ class IngestResult:
 
 @dataclass(frozen=True, slots=True)
 class Placed:
-    """Bars within trading hours: each one's position in `bars`, buffer row, session and slot."""
+    """Bars within trading hours, with each one's position in its batch, buffer row and session."""
 
-    bars: Bars
+    bars: SlottedBars
     position: Ints
     row: Ints
     session: Ints
-    slot: Ints
 
     def __getitem__(self, chosen: NDArray[Any]) -> "Placed":
         if chosen.dtype == np.bool_:
             if chosen.all():
                 return self
             chosen = np.flatnonzero(chosen)
-        columns = self.position, self.row, self.session, self.slot
-        return Placed(self.bars, *(column.take(chosen) for column in columns))
-
-    def values(self) -> tuple[Ints, Floats, Floats, Floats]:
-        """Slots, opens, closes and volumes."""
-        bars, at = self.bars, self.position
-        return self.slot, bars.open.take(at), bars.close.take(at), bars.volume.take(at)
+        columns = self.position, self.row, self.session
+        return Placed(self.bars.take(chosen), *(column.take(chosen) for column in columns))
 
     def by_session(self) -> tuple["Placed", list[slice]]:
         """The bars by row and session, in order of arrival within each; and the span of each."""
@@ -63,6 +57,20 @@ class Placed:
             key, ordered = key[order], self[order]
         edges = np.flatnonzero(np.diff(key, prepend=-1, append=-1)).tolist()
         return ordered, [slice(start, end) for start, end in pairwise(edges)]
+
+
+def place(bars: Bars, at: Ints, calendar: Calendar, now: float, ingested: IngestResult) -> Placed:
+    """Those of the bars at these positions that fall in a session. Their rows are yet to be set."""
+    own = bars if len(at) == len(bars) else bars[at]
+    sessions, slots = calendar.locate(own.minute)
+    slotted = SlottedBars.of(own, calendar, sessions, slots)
+    # A long bar's close is not known before its last minute.
+    future = (own.minute + slotted.last - slots) * 60 > now + CLOCK_SKEW_SECONDS
+    known = calendar.covers(own.minute)
+    ingested.refuse(at[future], Rejection.FUTURE)
+    ingested.refuse(at[~future & ~known], Rejection.OUTSIDE_CALENDAR)
+    ingested.outcomes["out_of_session"] += int(np.count_nonzero(~future & known & (slots < 0)))
+    return Placed(slotted, at, np.empty_like(at), sessions)[~future & (slots >= 0)]
 
 
 def route(
@@ -75,7 +83,7 @@ def route(
     taking_bars = np.where(state["minutes"] > 0, state["session"], -1)
     is_current = placed.session == taking_bars[placed.row]
     current = placed[is_current]
-    ingested.count(group.buffers.add(current.row, *current.values()))
+    ingested.count(group.buffers.add(current.row, current.bars))
     touched = np.flatnonzero(np.bincount(current.row))
     rows = state[touched]
     complete = rows["filled"] == rows["minutes"]
@@ -121,13 +129,13 @@ def _amend_earlier(
             if session.day <= tracker.state.last_session and session.day not in tracker.changed
         ]
     )
-    unsettled, (slots, opens, closes, volumes) = [], earlier.values()
+    unsettled = []
     totals = np.zeros(3, dtype=np.int64)
     for tracker, session, span in groups:
         known = tracker.changed.get(session.day) or stored.get((tracker.symbol, session.day))
         minutes = session.minutes
         bars = known.resized(minutes) if known else SessionBars.empty(session.day, minutes)
-        counts = bars.merge(slots[span], opens[span], closes[span], volumes[span])
+        counts = bars.merge(earlier.bars.take(span))
         totals += counts
         if counts[DUPLICATE] < span.stop - span.start:
             tracker.changed[session.day] = bars

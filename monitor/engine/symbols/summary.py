@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.engine.history import BREACHED, UNSCORED
+from monitor.engine.history import BREACHED, UNSCORED, qualities
 from monitor.engine.results import DailyResult, ForecastResult
 from monitor.engine.state import Records
 from monitor.market.calendars import Calendar
@@ -27,10 +27,10 @@ class Score(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class SymbolSummary:
-    """`drift` is the next session's. `scores` runs over forecasters, then levels.
+    """A symbol's last daily result, forecasts and breach counts.
 
-    `forecasts` are the newest, and `in_force` those that stood at the open of the newest
-    session and of the next.
+    `drift` is the next session's. `scores` runs over forecasters, then levels. `forecasts` are
+    the newest, and `in_force` those that stood at the open of the newest session and of the next.
     """
 
     daily: DailyResult | None = None
@@ -50,7 +50,7 @@ class SymbolSummary:
         newest = max((forecast.session for forecast in holding), default=date.min)
         recent = history[-WINDOW_REACH_SESSIONS - 1 :]
         days = [date.fromordinal(day) for day in recent["day"].tolist()]
-        sessions = zip(days, recent["minutes"].tolist(), recent["quality"].tolist(), strict=True)
+        sessions = zip(days, recent["minutes"].tolist(), qualities(recent).tolist(), strict=True)
         scores = []
         for outcomes in history["outcome"].reshape(len(history), -1).T.copy():
             breached = outcomes[outcomes != UNSCORED] == BREACHED

@@ -26,8 +26,9 @@ class CalendarGroup:
 
 @dataclass(slots=True, eq=False)
 class SymbolTracker:
-    """A symbol's newest session is in its buffer row; `changed` holds earlier ones to settle.
+    """One symbol in memory: its stored state, its buffer row and its latest results.
 
+    The newest session is in the buffer; `changed` holds closed ones that await their update.
     `summary` and `live` are replaced, never altered, so another thread may read them.
     """
 

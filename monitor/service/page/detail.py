@@ -69,14 +69,14 @@ def _read_sessions(
     # Results first: a session that closes between the two reads then lacks no forecast.
     results = list(exports.results(database, "daily", symbol=symbol, period=period))
     forecasts = {
-        row.session: (row.var, row.es)
+        row.session: (row.var, row.es, row.breach is not None)
         for row in exports.outcomes(database, symbol=symbol, period=period)
         if (row.level, row.forecaster) == (selection.level, selection.model)
     }
     sessions: list[Record] = []
     for daily in (row._mapping for row in results if row.level == selection.level):
-        var, es = forecasts.get(daily["session"], (nan, nan))
-        breach = breach_of(daily["return"], var, es) if daily["quality"] == "ok" else None
+        var, es, is_scored = forecasts.get(daily["session"], (nan, nan, False))
+        breach = breach_of(daily["return"], var, es) if is_scored else None
         realized = {name: daily[name] for name in ("session", "quality", "return", "var", "es")}
         sessions.append({**realized, "forecast_var": var, "forecast_es": es, "breach": breach})
     return sessions[-_RECENT_SESSIONS:]

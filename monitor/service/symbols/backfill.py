@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from monitor.engine.state import ChangeSet
+from monitor.engine.suspect_prices import SuspectPrices
 from monitor.engine.symbols.engine import SymbolEngine
 from monitor.engine.symbols.routing import IngestResult
 from monitor.errors import RiskmonError
@@ -22,11 +23,12 @@ _ATTEMPTS = 5
 
 @dataclass
 class Summary:
-    """`bars` counts by outcome or reason of refusal; the others count daily results."""
+    """What a backfill did: `bars` by outcome or reason of refusal, and new and revised sessions."""
 
     bars: Counter[str] = field(default_factory=Counter)
     sessions: int = 0
     revised: int = 0
+    suspects: list[SuspectPrices] = field(default_factory=list)
 
 
 def backfill(
@@ -57,6 +59,7 @@ def backfill(
         revisions = [daily.revision for change in changes for daily in change.daily]
         summary.sessions += revisions.count(1)
         summary.revised += len(revisions) - revisions.count(1)
+        summary.suspects += [suspect for change in changes for suspect in change.suspects]
         progress(sum(map(len, batch)))
     return summary
 

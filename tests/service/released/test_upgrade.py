@@ -2,6 +2,7 @@
 
 import gzip
 import json
+from datetime import date
 from importlib import metadata
 from pathlib import Path
 
@@ -13,11 +14,12 @@ from alembic.config import Config
 from pandas.testing import assert_frame_equal
 
 from monitor import store
-from monitor.store import Database, leases
+from monitor.store import Database, exports, leases
 from monitor.store.database import VERSION_TABLE
 from tests.service.released.make import FOLDER, contents
+from tests.service.test_store import redo
 from tests.support.bars import joined, read, simulated
-from tests.support.stepped import SteppedEngine, expected, stored
+from tests.support.stepped import DEFAULTS, SteppedEngine, expected, stored
 
 RELEASES = sorted(path.name.removesuffix(".db.gz") for path in FOLDER.glob("*.db.gz"))
 
@@ -47,6 +49,11 @@ def comparable(rows, columns):
     return sorted(repr([int(c) if isinstance(c, bool) else c for c in row]) for row in cells)
 
 
+def assert_rows_equal(ours, theirs):
+    assert ours
+    assert_frame_equal(pd.DataFrame(ours), pd.DataFrame(theirs), rtol=1e-6, atol=1e-12)
+
+
 def test_this_version_has_its_sample():
     assert metadata.version("riskmon") in RELEASES
 
@@ -73,7 +80,15 @@ def test_a_released_store_opens_whole_and_carries_on(release, store_url, tmp_pat
         stepped.restart()
         stepped.feed(later)
         stepped.finish()
-        for ours, batch in zip(
-            stored(database)[:2], expected(joined(bars, later))[:2], strict=True
-        ):
-            assert_frame_equal(pd.DataFrame(ours), pd.DataFrame(batch), rtol=1e-6, atol=1e-12)
+        daily, forecasts, _ = expected(joined(bars, later))
+        assert_rows_equal(stored(database)[0], daily)
+        # Forecasts stay as they were issued, unless a correction or `recompute` revises them.
+        since = [
+            [row for row in rows if row[1] > date(2026, 1, 6)]
+            for rows in (stored(database)[1], forecasts)
+        ]
+        assert_rows_equal(*since)
+        issued = list(exports.outcomes(database))
+        list(redo(database, DEFAULTS))
+        assert_rows_equal(stored(database)[1], forecasts)
+        assert list(exports.outcomes(database)) == issued

@@ -1,0 +1,62 @@
+"""What a forecaster is given: the sessions so far, and the session to forecast."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.risk.arrays import Floats, Ints
+
+
+class Target(NamedTuple):
+    """The session to forecast, its length in minutes, and the levels, from the largest down."""
+
+    day: date
+    minutes: int
+    levels: tuple[float, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class RiskHistory:
+    """The sessions that a forecast may learn from, oldest first, in log returns.
+
+    `days` (date ordinals), `returns` (open to close) and `minutes` (the session's length) have
+    shape (T,). The realized `var` and `es` have shape (T, levels), and are NaN for a session
+    whose return alone can be trusted, such as one with a long halt. The first is never such a one.
+    """
+
+    days: Ints
+    var: Floats
+    es: Floats
+    returns: Floats
+    minutes: Floats
+
+    def __len__(self) -> int:
+        return len(self.returns)
+
+    def __getitem__(self, rows: slice | NDArray[Any]) -> "RiskHistory":
+        return RiskHistory(
+            self.days[rows], self.var[rows], self.es[rows], self.returns[rows], self.minutes[rows]
+        )
+
+    def before(self, day: date) -> "RiskHistory":
+        return self[: int(self.days.searchsorted(day.toordinal()))]
+
+    def realized(self) -> "RiskHistory":
+        """The sessions that have realized figures."""
+        missing = np.isnan(self.var[:, 0])
+        return self[~missing] if missing.any() else self
+
+    def last(self, count: int) -> "RiskHistory":
+        """The last `count` sessions with realized figures, and those among and after them."""
+        rows = np.flatnonzero(~np.isnan(self.var[:, 0]))[-count:]
+        return self[rows[0] if len(rows) else len(self) :]
+
+    def scaled_to(self, minutes: int) -> "RiskHistory":
+        """The same sessions, as if each had been `minutes` long."""
+        scale = np.sqrt(minutes / self.minutes)
+        var, es = self.var * scale[:, None], self.es * scale[:, None]
+        lengths = np.full(len(self), float(minutes))
+        return RiskHistory(self.days, var, es, self.returns * scale, lengths)
