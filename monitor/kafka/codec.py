@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.market.bars import (
+    MAX_INTERVAL,
     MAX_SYMBOL_LENGTH,
     Bars,
     Rejection,
@@ -28,7 +29,8 @@ _YEAR_10000_MS = 253_402_300_800_000
 class BarMessage(msgspec.Struct, omit_defaults=True, gc=False, kw_only=True):
     """One bar. `ts` is its start: RFC 3339 with an offset, or epoch milliseconds.
 
-    `last` says that no later bar of the symbol follows, as at the end of a replay.
+    `minutes` is its length, if over one. `last` says that no later bar of the symbol follows, as
+    at the end of a replay.
     """
 
     symbol: str
@@ -38,6 +40,7 @@ class BarMessage(msgspec.Struct, omit_defaults=True, gc=False, kw_only=True):
     low: float | None = None
     close: float
     volume: float | None = None
+    minutes: Annotated[int, msgspec.Meta(ge=1, le=MAX_INTERVAL)] | None = None
     last: bool = False
 
 
@@ -84,10 +87,11 @@ def to_messages(bars: Bars, last_minute: Mapping[str, int] | None = None) -> Ite
         np.where(np.isnan(column), np.array(None), column).tolist()
         for column in (bars.open, bars.high, bars.low, bars.volume)
     ]
+    optional.append(np.where(bars.interval == 1, np.array(None), bars.interval).tolist())
     rows = zip(
         bars.code.tolist(), bars.minute.tolist(), bars.close.tolist(), *optional, strict=True
     )
-    for code, minute, close, open_, high, low, volume in rows:
+    for code, minute, close, open_, high, low, volume, interval in rows:
         symbol = bars.symbols[code]
         yield BarMessage(
             symbol=symbol,
@@ -97,6 +101,7 @@ def to_messages(bars: Bars, last_minute: Mapping[str, int] | None = None) -> Ite
             low=low,
             close=close,
             volume=volume,
+            minutes=interval,
             last=last_minute.get(symbol) == minute,
         )
 
@@ -122,9 +127,10 @@ def _read(payloads: Sequence[bytes | None]) -> tuple[Bars, NDArray[np.bool_], li
         messages, minutes, unreadable = _read_all(some) or _read_each(some, start)
         pieces.append(_to_columns(messages, minutes, codes))
         refusals += unreadable
-    code, minute, opens, closes, volumes, last = map(np.concatenate, zip(*pieces, strict=True))
-    unused = np.full(len(code), np.nan)  # no estimate reads the high or the low
-    return Bars(list(codes), code, minute, opens, unused, unused, closes, volumes), last, refusals
+    columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+    last = columns.pop("last")
+    unused = np.full(len(last), np.nan)  # no estimate reads the high or the low
+    return Bars(list(codes), high=unused, low=unused, **columns), last, refusals
 
 
 def _read_all(payloads: Sequence[Any]) -> _Read | None:
@@ -194,17 +200,18 @@ def _parse_minute(ts: str | int | float) -> int:
 
 def _to_columns(
     messages: list[BarMessage], minutes: list[int], codes: dict[str, int]
-) -> tuple[NDArray[Any], ...]:
-    """Code, minute, open, close, volume and `last`. New symbols are added to `codes`."""
+) -> dict[str, NDArray[Any]]:
+    """The columns of `Bars` that are read, and `last`. New symbols are added to `codes`."""
     code = [codes.setdefault(message.symbol, len(codes)) for message in messages]
-    return (
-        np.fromiter(code, np.int32),
-        np.fromiter(minutes, np.int64),
-        np.fromiter([message.open for message in messages], np.float64),
-        np.fromiter([message.close for message in messages], np.float64),
-        np.fromiter([message.volume for message in messages], np.float64),
-        np.fromiter([message.last for message in messages], np.bool_),
-    )
+    return {
+        "code": np.fromiter(code, np.int32),
+        "minute": np.fromiter(minutes, np.int64),
+        "open": np.fromiter([message.open for message in messages], np.float64),
+        "close": np.fromiter([message.close for message in messages], np.float64),
+        "volume": np.fromiter([message.volume for message in messages], np.float64),
+        "interval": np.fromiter([message.minutes or 1 for message in messages], np.uint8),
+        "last": np.fromiter([message.last for message in messages], np.bool_),
+    }
 
 
 def _faulty_rows(bars: Bars) -> Iterator[tuple[int, Rejection, str]]:

@@ -3,6 +3,7 @@
 from datetime import date, datetime
 
 import numpy as np
+import pandas as pd
 
 from monitor.files import ReadOptions, read_bars
 from monitor.kafka import codec
@@ -88,3 +89,15 @@ def disordered(bars, seed, reach):
         ]
     )
     return joined(wrong, bars, bars[repeated])[np.argsort(arrivals, kind="stable")]
+
+
+def resampled(bars, interval, calendar=None):
+    """Each symbol's bars merged into longer ones, counted from each session's open."""
+    calendar = calendar or CALENDARS.default
+    _, slot = calendar.locate(bars.minute)
+    frame = pd.DataFrame({name: getattr(bars, name) for name in ("code", *COLUMNS)})
+    frame = frame.assign(minute=bars.minute - slot % interval)[slot >= 0]
+    rules = {"open": "first", "high": "max", "low": "min", "close": "last", "volume": "sum"}
+    merged = frame.groupby(["minute", "code"], as_index=False).agg(rules)
+    columns = {name: merged[name].to_numpy(copy=True) for name in merged}
+    return Bars(bars.symbols, **columns, interval=np.full(1, interval, np.uint8))
