@@ -6,15 +6,14 @@ reason for each constant.
 """
 
 import math
-from functools import cache
 
 import numpy as np
-from scipy.special import stdtrit
 
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.compiled import compiled
 from monitor.risk.history import RiskHistory, Target
 from monitor.risk.normal import normal_risk
+from monitor.risk.student_risk import student_risk
 
 _SPANS = (1.0, 5.0, 22.0, 250.0)
 _MONTHLY_RATE = 2 / (22 + 1)
@@ -46,7 +45,7 @@ def calibrated(past: RiskHistory, target: Target) -> tuple[Floats, Floats]:
     weekdays = np.append(past.days, target.day.toordinal()) % 7
     scales = np.exp(_log_scales(np.log(sizes), returns, weekdays, _trades_every_day(weekdays)))
     surprises = np.clip(returns[1:] / scales[:, :-1], -_MAX_SURPRISE, _MAX_SURPRISE)
-    risk = scales[:, -1] * _multipliers(surprises, _prior(target.levels))
+    risk = scales[:, -1] * _multipliers(surprises, student_risk(_PRIOR_NU, target.levels))
     return risk[0], risk[1]
 
 
@@ -123,14 +122,3 @@ def _lower_tail(sample: Floats, level: float) -> tuple[float, float]:
     for t in range(above):
         excess += max(var - lowest[t], 0.0)
     return var, var - excess / (level * len(sample))
-
-
-@cache
-def _prior(levels: tuple[float, ...]) -> Floats:
-    """Rows of the level, VaR and ES of a Student t whose mean absolute value is 1."""
-    nu = _PRIOR_NU
-    var = stdtrit(nu, levels)
-    gammas = math.gamma((nu + 1) / 2) / math.gamma(nu / 2)
-    mean_move = 2 * math.sqrt(nu / math.pi) * gammas / (nu - 1)
-    es = -((1 + var**2 / nu) ** ((1 - nu) / 2)) / (2 * np.array(levels))
-    return np.column_stack([levels, var / mean_move, es])
