@@ -1,6 +1,5 @@
 """The days and times of sessions: from `exchange_calendars`, or from a week's hours."""
 
-from collections.abc import Iterator
 from datetime import date, time, timedelta
 from difflib import get_close_matches
 from functools import cache
@@ -17,6 +16,8 @@ from monitor.market.trading_hours import TradingHours, dated
 FIRST_DAY = date(1998, 1, 1)
 _LOOKAHEAD = timedelta(days=5 * 365)
 _MINUTE_NS = 60 * 10**9
+# The library offers only built calendars, and building all of them takes many seconds.
+_EXCHANGES: dict[str, Any] = exchange_calendars.calendar_utils._default_calendar_factories
 
 BUILT_IN_HOURS = {
     "FX": TradingHours.parse("17:00-17:00 America/New_York"),
@@ -72,7 +73,7 @@ def regular_hours(day: date) -> dict[str, TradingHours]:
         return [clock for since, clock in changes or () if not since or since.date() <= day][-1:]
 
     found = dict(BUILT_IN_HOURS)
-    for name, kind in sorted(_exchanges().items()):
+    for name, kind in sorted(_EXCHANGES.items()):
         rules = object.__new__(kind)  # the hours are constants, though some are properties
         times = rules.open_times, rules.break_start_times, rules.break_end_times, rules.close_times
         clocks = [clock.hour * 60 + clock.minute for each in times for clock in as_of(each)]
@@ -110,26 +111,14 @@ def weekly_schedule(hours: TradingHours) -> Schedule:
 
 
 def _holidays_end(name: str) -> date | None:
-    last = _exchanges()[name].bound_max()
+    last = _EXCHANGES[name].bound_max()
     return None if last is None else last.date()
 
 
 @cache
 def _exchange(name: str) -> Any:
     """The library's calendar, going on by its week and its rules past its recorded holidays."""
-    kind = _exchanges()[name]
+    kind = _EXCHANGES[name]
     unbounded = type(name, (kind,), {"bound_max": classmethod(lambda _: None)})
     start = max(pd.Timestamp(FIRST_DAY), kind.bound_min() or pd.Timestamp.min)
     return unbounded(start=start, end=pd.Timestamp(date.today() + _LOOKAHEAD))
-
-
-@cache
-def _exchanges() -> dict[str, Any]:
-    def descendants(kind: Any) -> Iterator[Any]:
-        for child in kind.__subclasses__():
-            yield child
-            yield from descendants(child)
-
-    names = exchange_calendars.get_calendar_names(include_aliases=False)
-    kinds = descendants(exchange_calendars.ExchangeCalendar)
-    return {kind.name: kind for kind in kinds if kind.name in names}

@@ -1,12 +1,13 @@
 from datetime import date, timedelta
 
+import exchange_calendars
 import numpy as np
 import pandas as pd
 import pytest
 
 from monitor import RiskmonError
 from monitor.market.calendars import Calendars
-from monitor.market.schedules import regular_hours
+from monitor.market.schedules import _EXCHANGES, regular_hours
 from monitor.market.trading_hours import TradingHours
 from tests.support.bars import minute
 
@@ -144,3 +145,9 @@ def test_regular_hours_are_those_of_an_ordinary_day(name):
     day, calendar = date(2024, 6, 4), Calendars(name).default
     _, [edges] = regular_hours(day)[name].sessions(pd.DatetimeIndex([day]))
     assert edges.tolist() == calendar.edges[calendar.index_of(day)].tolist()
+
+
+def test_every_exchange_has_the_class_that_the_library_builds():
+    assert sorted(_EXCHANGES) == exchange_calendars.get_calendar_names(include_aliases=False)
+    # The library keeps a retired class of the same name, without Seoul's changes of hours.
+    assert regular_hours(date(2010, 6, 1))["XKRX"].edges == (9 * 60, 15 * 60)
