@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.engine.results import DailyResult
+from monitor.risk.arrays import Floats, Ints
+from monitor.risk.compiled import compiled
 from monitor.risk.history import RiskHistory
 from monitor.risk.method import Method, Quality
 
@@ -72,16 +74,29 @@ def by_year(history: History) -> Iterator[tuple[int, History]]:
 
 def past_in(history: History) -> RiskHistory:
     """What forecasts may learn from: `ok` sessions, and after the first, other sound returns."""
-    is_ok = history["quality"] == Quality.OK.value
-    sound = (history["quality"] >= _SOUND_RETURN) & np.logical_or.accumulate(is_ok)
-    kept = history.take(np.flatnonzero(is_ok | sound))
-    # Column by column in memory, as forecasters read each level's series on its own.
-    var, es, returns, minutes = (
-        np.array(kept[name], float, order="F") for name in ("var", "es", "return", "minutes")
-    )
-    return_only = kept["quality"] != Quality.OK.value
-    var[return_only] = es[return_only] = np.nan
-    return RiskHistory(kept["day"].astype(np.int64), var, es, returns, minutes)
+    days, var, es, returns, minutes = _unpack(history)
+    return RiskHistory(days, var.T, es.T, returns, minutes)
+
+
+@compiled
+def _unpack(history: History) -> tuple[Ints, Floats, Floats, Floats, Floats]:
+    """VaR and ES have shape (levels, T), as forecasters read each level's series on its own."""
+    rows, count = np.empty(len(history), np.int64), 0
+    for row in range(len(history)):
+        quality = history[row]["quality"]
+        rows[count] = row
+        count += quality == Quality.OK.value or (count > 0 and quality >= _SOUND_RETURN)
+    levels = len(history[0]["var"]) if len(history) else 1
+    days, returns, minutes = np.empty(count, np.int64), np.empty(count), np.empty(count)
+    var, es = np.empty((levels, count)), np.empty((levels, count))
+    for t in range(count):
+        record = history[rows[t]]
+        days[t], returns[t], minutes[t] = record["day"], record["return"], record["minutes"]
+        is_ok = record["quality"] == Quality.OK.value
+        for level in range(levels):
+            var[level, t] = record["var"][level] if is_ok else np.nan
+            es[level, t] = record["es"][level] if is_ok else np.nan
+    return days, var, es, returns, minutes
 
 
 def past_of(results: Sequence[DailyResult], method: Method) -> RiskHistory:

@@ -10,13 +10,11 @@ import math
 import numpy as np
 
 from monitor.risk.arrays import Floats, Ints
-from monitor.risk.compiled import compiled
+from monitor.risk.compiled import compiled, vectorised
 from monitor.risk.history import RiskHistory, Target
 from monitor.risk.normal import normal_risk
 from monitor.risk.student_risk import student_risk
 
-_SPANS = (1.0, 5.0, 22.0, 250.0)
-_MONTHLY_RATE = 2 / (22 + 1)
 _WEEKDAY_RATE = 2 / (52 + 1)
 # The prior: a normal return whose volatility is the scale times a lognormal error. An error of
 # 0.3 gives about the kurtosis of a t(8).
@@ -33,25 +31,39 @@ _TINY = 1e-100
 
 def calibrated(past: RiskHistory, target: Target) -> tuple[Floats, Floats]:
     """VaR and ES, always negative. Each level's forecast reads its own column alone."""
-    unit_var, unit_es = normal_risk(target.levels)[:, :, None]
-    var, es, returns = (
-        np.ascontiguousarray(past.var.T),
-        np.ascontiguousarray(past.es.T),
-        past.returns,
-    )
-    # After a rally the drift can lift ES to zero and beyond. It cancels in ES − VaR.
-    sizes = np.maximum(es / unit_es, (es - var) / (2 * (unit_es - unit_var)))
-    sizes = np.maximum(sizes, np.abs(returns) / _MAX_SURPRISE + _TINY)
-    weekdays = np.append(past.days, target.day.toordinal()) % 7
-    scales = np.exp(_log_scales(np.log(sizes), returns, weekdays, _trades_every_day(weekdays)))
-    surprises = np.clip(returns[1:] / scales[:, :-1], -_MAX_SURPRISE, _MAX_SURPRISE)
-    risk = scales[:, -1] * _multipliers(surprises, student_risk(_PRIOR_NU, target.levels))
+    var, es = np.ascontiguousarray(past.var.T), np.ascontiguousarray(past.es.T)
+    sizes = _sizes(var, es, past.returns, normal_risk(target.levels))
+    weekdays, by_weekday = _weekdays(past.days, target.day.toordinal())
+    # NumPy's logarithm and exponential run in SIMD lanes, and numba's do not.
+    scales = np.exp(_log_scales(np.log(sizes), past.returns, weekdays, by_weekday))
+    risk = _risk(past.returns, scales, student_risk(_PRIOR_NU, target.levels))
     return risk[0], risk[1]
 
 
-def _trades_every_day(weekdays: Ints) -> bool:
-    """Whether each weekday has half of its share; an exchange's odd Saturday does not count."""
-    return bool(np.bincount(weekdays, minlength=7).min() * 14 >= len(weekdays))
+@compiled
+def _sizes(var: Floats, es: Floats, returns: Floats, unit: Floats) -> Floats:
+    """Each session's volatility as its figures imply it, or NaN; shape (levels, T), as theirs."""
+    sizes = np.empty_like(es)
+    for level in range(len(es)):
+        per_es, per_gap = 1 / unit[1, level], 0.5 / (unit[1, level] - unit[0, level])
+        for t in range(len(returns)):
+            # After a rally the drift can lift ES to zero and beyond. It cancels in ES − VaR.
+            size = np.maximum(es[level, t] * per_es, (es[level, t] - var[level, t]) * per_gap)
+            sizes[level, t] = np.maximum(size, abs(returns[t]) / _MAX_SURPRISE + _TINY)
+    return sizes
+
+
+@compiled
+def _weekdays(days: Ints, target: int) -> tuple[Ints, bool]:
+    """The weekday of each session and then of the target, and whether the market trades on all.
+
+    Each must have half of its share, so that an exchange's odd Saturday does not count.
+    """
+    weekdays, counts = np.empty(len(days) + 1, np.int64), np.zeros(7, np.int64)
+    for t in range(len(weekdays)):
+        weekdays[t] = (days[t] if t < len(days) else target) % 7
+        counts[weekdays[t]] += 1
+    return weekdays, counts.min() * 14 >= len(weekdays)
 
 
 @compiled
@@ -59,62 +71,77 @@ def _log_scales(log_sizes: Floats, returns: Floats, weekdays: Ints, by_weekday: 
     """After each session, the next one's log scale; shape (levels, T).
 
     It is the mean of the daily, weekly, monthly and yearly moving averages, plus that weekday's
-    usual excess. `weekdays` has the target's after the sessions'.
+    usual excess.
     """
     log_scales = np.empty_like(log_sizes)
-    rates = 2 / (np.array(_SPANS) + 1)
     for level in range(len(log_sizes)):
-        averages, excess = np.zeros(len(_SPANS)), np.zeros(7)
-        log_scale, monthly = -math.inf, 0.0
-        for t in range(log_sizes.shape[1]):
+        excess, log_scale = np.zeros(7), -math.inf
+        week = month = year = plain_month = 0.0
+        for t in range(len(returns)):
             log_size, today = log_sizes[level, t], weekdays[t]
             if math.isnan(log_size):
                 # Only the return is known: under the prior t, this is the volatility it implies.
                 surprise = returns[t] / math.exp(log_scale)
                 log_size = log_scale + math.log((_PRIOR_NU + surprise**2) / (_PRIOR_NU + 1)) / 2
-            log_size = max(log_size, log_scale - math.log(_MAX_SURPRISE))
-            log_scale = 0.0
-            for span in range(len(_SPANS)):
-                # Each starts as a plain mean, so that the first session has no lasting weight.
-                rate = max(rates[span], 1 / (t + 1))
-                averages[span] += rate * (log_size - excess[today] - averages[span])
-                log_scale += averages[span] / len(_SPANS)
+            elif log_size < log_scale - math.log(_MAX_SURPRISE):
+                log_size = log_scale - math.log(_MAX_SURPRISE)
+            day = log_size - excess[today]
+            week += _rate(5, t) * (day - week)
+            month += _rate(22, t) * (day - month)
+            year += _rate(250, t) * (day - year)
+            log_scale = (day + week + month + year) / 4
             if by_weekday:
-                monthly += max(_MONTHLY_RATE, 1 / (t + 1)) * (log_size - monthly)
-                excess[today] += _WEEKDAY_RATE * (
-                    min(max(log_size - monthly, -1), 1) - excess[today]
-                )
+                plain_month += _rate(22, t) * (log_size - plain_month)
+                unusual = min(max(log_size - plain_month, -1), 1)
+                excess[today] += _WEEKDAY_RATE * (unusual - excess[today])
                 log_scale += excess[weekdays[t + 1]]
             log_scales[level, t] = log_scale
     return log_scales
 
 
 @compiled
-def _multipliers(surprises: Floats, prior: Floats) -> Floats:
-    """VaR and ES of a return over its scale, from the past ones; shape (2, levels)."""
-    multipliers = np.empty((2, len(prior)))
-    count = surprises.shape[1]
-    for index in range(len(prior)):
-        level, prior_var, prior_es = prior[index]
-        sample = surprises[index]
-        moves = _PRIOR_SESSIONS * _PRIOR_MEAN_MOVE
-        for t in range(count):
-            moves += abs(sample[t])
-        width = moves / (_PRIOR_SESSIONS + count)
-        own_var, own_es = _lower_tail(sample, level) if count else (0.0, 0.0)
-        trust = count * level / (count * level + _PRIOR_TAIL_EVENTS)
-        multipliers[0, index] = trust * own_var + (1 - trust) * width * prior_var
-        multipliers[1, index] = trust * own_es + (1 - trust) * width * prior_es
-    return multipliers
+def _rate(span: int, t: int) -> float:
+    """An exponential average starts as a plain mean, so that no first session weighs for long."""
+    return 2 / (span + 1) if 2 * t >= span else 1 / (t + 1)
+
+
+@vectorised
+def _surprises(returns: Floats, scales: Floats, surprises: Floats) -> float:
+    """Write each return over the scale before it, and give the sum of their sizes."""
+    total = 0.0
+    for t in range(len(surprises)):
+        surprises[t] = min(max(returns[t + 1] / scales[t], -_MAX_SURPRISE), _MAX_SURPRISE)
+        total += abs(surprises[t])
+    return total
 
 
 @compiled
-def _lower_tail(sample: Floats, level: float) -> tuple[float, float]:
-    """The VaR and ES of a sample, neither above zero."""
+def _risk(returns: Floats, scales: Floats, prior: Floats) -> Floats:
+    """The last scale times the VaR and ES of a return over its scale; shape (2, levels)."""
+    risk, count = np.empty((2, len(prior))), len(returns) - 1
+    surprises = np.empty(count)
+    for index in range(len(prior)):
+        level, prior_var, prior_es = prior[index]
+        moves = _surprises(returns, scales[index], surprises) + _PRIOR_SESSIONS * _PRIOR_MEAN_MOVE
+        width = moves / (_PRIOR_SESSIONS + count)
+        own_var, own_es = _lower_tail(surprises, level, width * prior_var) if count else (0.0, 0.0)
+        trust = count * level / (count * level + _PRIOR_TAIL_EVENTS)
+        risk[0, index] = scales[index, -1] * (trust * own_var + (1 - trust) * width * prior_var)
+        risk[1, index] = scales[index, -1] * (trust * own_es + (1 - trust) * width * prior_es)
+    return risk
+
+
+@compiled
+def _lower_tail(sample: Floats, level: float, guess: float) -> tuple[float, float]:
+    """The VaR and ES of a sample, neither above zero. A `guess` of the VaR only saves time."""
     # The k-th smallest of n values is undercut by the next one with probability k/(n + 1).
     rank = max(level * (len(sample) + 1) - 1, 0.0)
     above = math.ceil(rank)
-    lowest = np.partition(sample, above)
+    tail, size = np.empty(len(sample)), 0
+    for t in range(len(sample)):
+        tail[size] = sample[t]
+        size += sample[t] < 0.8 * guess
+    lowest = np.partition(tail[:size] if size > above else sample, above)
     var = lowest[above]
     if above:
         var -= (above - rank) * (var - lowest[:above].max())

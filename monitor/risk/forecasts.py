@@ -1,6 +1,6 @@
 """The forecasters of the next session's VaR and ES. A new one is a function and its entry here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -66,14 +66,24 @@ def forecast(
     forecaster: str | Forecaster, past: RiskHistory, target: Target
 ) -> tuple[str, Floats, Floats]:
     """The model used, and its VaR and ES by level. `past` is not empty."""
-    past = past.last(HISTORY_SESSIONS).scaled_to(target.minutes)
-    model = FORECASTERS[forecaster] if isinstance(forecaster, str) else forecaster
-    if model is ar1 and len(past.realized()) < _MIN_AR1_SESSIONS:
-        model = random_walk
-    var, es = model(past, target)
-    # Separate series can cross, which no distribution's figures do.
-    var = np.minimum.accumulate(var)
-    return getattr(model, "__name__", "custom"), var, np.minimum.accumulate(np.minimum(es, var))
+    return forecast_each([forecaster], past, target)[0]
+
+
+def forecast_each(
+    forecasters: Iterable[str | Forecaster], past: RiskHistory, target: Target
+) -> list[tuple[str, Floats, Floats]]:
+    """As `forecast`, for several at the cost of scaling the past once."""
+    past, forecasts = past.last(HISTORY_SESSIONS).scaled_to(target.minutes), []
+    for forecaster in forecasters:
+        model = FORECASTERS[forecaster] if isinstance(forecaster, str) else forecaster
+        if model is ar1 and len(past.realized()) < _MIN_AR1_SESSIONS:
+            model = random_walk
+        var, es = model(past, target)
+        # Separate series can cross, which no distribution's figures do.
+        var = np.minimum.accumulate(var)
+        es = np.minimum.accumulate(np.minimum(es, var))
+        forecasts.append((getattr(model, "__name__", "custom"), var, es))
+    return forecasts
 
 
 @compiled
