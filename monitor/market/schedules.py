@@ -69,14 +69,15 @@ def built_in_name(name: str) -> str:
 def regular_hours(day: date) -> dict[str, TradingHours]:
     """The week of each built-in calendar as of `day`. Loading their holidays would take seconds."""
 
-    def as_of(changes: Any) -> list[time]:
-        return [clock for since, clock in changes or () if not since or since.date() <= day][-1:]
+    def as_of(changes: Any) -> time | None:
+        past = [clock for since, clock in changes or () if not since or since.date() <= day]
+        return past[-1] if past else None
 
     found = dict(BUILT_IN_HOURS)
     for name, kind in sorted(_EXCHANGES.items()):
         rules = object.__new__(kind)  # the hours are constants, though some are properties
         times = rules.open_times, rules.break_start_times, rules.break_end_times, rules.close_times
-        clocks = [clock.hour * 60 + clock.minute for each in times for clock in as_of(each)]
+        clocks = [clock.hour * 60 + clock.minute for clock in map(as_of, times) if clock]
         weekdays = frozenset(np.flatnonzero(np.array(list(rules.weekmask)) == "1").tolist())
         found[name] = TradingHours(str(rules.tz), dated(clocks), weekdays, name)
     return found
