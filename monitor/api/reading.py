@@ -14,8 +14,10 @@ import pandas as pd
 from monitor import files
 from monitor.api.feedback import report, tracked
 from monitor.errors import RiskmonError, setting
+from monitor.files.actions import read_actions
 from monitor.files.bars.spool import concatenate
 from monitor.files.options import DateOrder, DecimalMark, Stamp
+from monitor.market.actions import Actions
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendars
 
@@ -37,6 +39,7 @@ class ReadingKeywords(TypedDict, total=False):
     calendar: str
     symbol_calendars: Mapping[str, str] | None
     closures: Iterable[str]
+    hours: Mapping[str, str] | None
 
 
 class BarSet:
@@ -117,6 +120,11 @@ def as_bar_set(bars: BarSet | Origin, reading: ReadingKeywords) -> BarSet:
             f"these bars are already read; give {setting(next(iter(reading)))} to read_bars"
         )
     return bars
+
+
+def actions_of(path: FilePath | None, bars: BarSet) -> Actions:
+    """The splits and dividends in a file, read as the bars are."""
+    return {} if path is None else read_actions(Path(path), bars.calendars, bars.options, report)
 
 
 def _settings(reading: ReadingKeywords) -> tuple[Calendars, files.ReadOptions]:

@@ -29,6 +29,9 @@ DEFAULT_HTTP = "127.0.0.1:9464"
 
 StoreUrl = Annotated[str, typer.Option(metavar="URL", help="The store, as an SQLAlchemy URL.")]
 HttpAddress = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where to serve HTTP.")]
+ActionsFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Rows of symbol,date,split,dividend.")
+]
 
 
 def option(panel: str, text: str, *flags: str, **details: Any) -> Any:
