@@ -9,7 +9,7 @@ from monitor.risk.calibrated import calibrated
 from monitor.risk.compiled import compiled, vectorised
 from monitor.risk.empirical import sample_risk
 from monitor.risk.history import RiskHistory, Target
-from monitor.risk.normal import normal_risk
+from monitor.risk.normal import ewma_risk
 
 Forecaster = Callable[[RiskHistory, Target], tuple[Floats, Floats]]
 """From at least one session, all scaled to the target's length, to VaR and ES by level."""
@@ -18,7 +18,6 @@ HISTORY_SESSIONS = 1260
 _MIN_AR1_SESSIONS = 30
 _EMA_WEIGHT = 0.9
 _BASELINE_SESSIONS = 250
-_RISKMETRICS_DECAY = 0.94
 
 
 def ar1(past: RiskHistory, _: Target) -> tuple[Floats, Floats]:
@@ -49,9 +48,7 @@ def historical(past: RiskHistory, target: Target) -> tuple[Floats, Floats]:
 
 def riskmetrics(past: RiskHistory, target: Target) -> tuple[Floats, Floats]:
     """A normal of mean zero, whose variance is the average square with weights that decay."""
-    recent = past.returns[-_BASELINE_SESSIONS:]  # older ones weigh 2e-7 together
-    variance = np.average(recent**2, weights=_RISKMETRICS_DECAY ** np.arange(len(recent))[::-1])
-    var, es = np.sqrt(variance) * normal_risk(target.levels)
+    var, es = ewma_risk(past.returns, target.levels)
     return var, es
 
 

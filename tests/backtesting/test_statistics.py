@@ -1,4 +1,5 @@
 import math
+from datetime import date
 
 import numpy as np
 import pytest
@@ -8,7 +9,10 @@ from scipy import optimize, stats
 from monitor.backtesting.statistics.coverage import independence, kupiec
 from monitor.backtesting.statistics.losses import fz0, pinball
 from monitor.backtesting.statistics.means import ByDate, bootstrap_p, design_effect, diebold_mariano
-from monitor.risk.baselines import historical, riskmetrics
+from monitor.risk.forecasts import historical
+from monitor.risk.history import Target
+from monitor.risk.normal import ewma_risk
+from tests.support.histories import history_of
 
 
 def one_a_day(values):
@@ -93,7 +97,8 @@ def test_the_design_effect_counts_the_symbols_that_move_as_one():
 
 def test_historical_simulation_reads_the_last_250_returns():
     returns = np.concatenate([[-9.0], np.arange(-125, 125) / 1000])
-    assert_allclose(historical(returns, (0.01,)), [[-0.12251], [-0.124]])
+    past = history_of(returns[:, None], returns[:, None], returns)
+    assert_allclose(historical(past, Target(date.max, 390, (0.01,))), [[-0.12251], [-0.124]])
 
 
 def test_riskmetrics_is_the_recursion():
@@ -101,5 +106,5 @@ def test_riskmetrics_is_the_recursion():
     for day_return in returns:
         variance = 0.94 * variance + 0.06 * day_return**2
     expected = math.sqrt(variance) * np.array([[-2.326348], [-2.665214]])
-    assert_allclose(riskmetrics(returns, (0.01,)), expected, rtol=1e-5)
-    assert riskmetrics(np.full(20, 0.01), (0.01,))[0] == pytest.approx(-0.02326348)
+    assert_allclose(ewma_risk(returns, (0.01,)), expected, rtol=1e-5)
+    assert ewma_risk(np.full(20, 0.01), (0.01,))[0] == pytest.approx(-0.02326348)
