@@ -1,6 +1,7 @@
 """Forecasts against the returns that followed: from bars, for portfolios, or from a store."""
 
 from datetime import date
+from functools import partial
 from typing import Unpack
 
 from monitor.api.feedback import report, tracked
@@ -8,6 +9,7 @@ from monitor.api.portfolios import Positions, portfolio_histories
 from monitor.api.reading import BarSet, Origin, ReadingKeywords, as_bar_set
 from monitor.api.symbols import DEFAULT_METHOD, closed_sessions
 from monitor.backtesting import samples
+from monitor.backtesting.custom import UserForecasters, adapted
 from monitor.backtesting.result import BacktestResult
 from monitor.errors import RiskmonError, setting
 from monitor.files import Note
@@ -22,6 +24,7 @@ def backtest(
     *,
     start: date | str | None = None,
     end: date | str | None = None,
+    forecasters: UserForecasters = (),
     positions: Positions | None = None,
     store: str | None = None,
     in_sample: bool = False,
@@ -32,9 +35,14 @@ def backtest(
     `start` and `end` are the first and the last day to score; earlier days still train. With
     `positions` it scores those portfolios, and with `store` in place of bars the forecasts that
     were issued. `in_sample` tests each day's own realized figures instead.
+
+    `forecasters` are functions of your own, `f(history, level) -> (var, es)`. `history` has each
+    earlier session's `return` and realized `var` and `es`, scaled to the next session's length.
     """
-    period = period_of(start, end)
+    period, others = period_of(start, end), adapted(forecasters)
     bars = as_bar_set(bars, reading)
+    if others and (in_sample or not bars.is_given):
+        raise RiskmonError(f"{setting('forecasters')} are scored on bars, out of sample")
     if not bars.is_given:
         if store is None:
             raise RiskmonError(f"nothing to score; give bar files, or {setting('store', 'URL')}")
@@ -50,7 +58,7 @@ def backtest(
         ]
     else:
         histories = list(portfolio_histories(positions, bars, method))
-    run = samples.in_sample if in_sample else samples.walk_forward
+    run = samples.in_sample if in_sample else partial(samples.walk_forward, others=others)
     found = [run(own, method, calendar, period) for own, calendar in tracked("scoring", histories)]
     return BacktestResult(found, "Each forecast was made from earlier days alone.", in_sample)
 

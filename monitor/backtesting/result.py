@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import fields
-from datetime import date
 from functools import cached_property
 from operator import attrgetter
 from os import PathLike
@@ -12,7 +11,7 @@ import pandas as pd
 
 from monitor.backtesting.notes import caveats, days_left_out, why_no_days
 from monitor.backtesting.report import page
-from monitor.backtesting.scores import BacktestSample, Score, score_all
+from monitor.backtesting.scores import BacktestSample, Score, score_all, session_dates
 from monitor.backtesting.verdict import headline, judge
 from monitor.errors import RiskmonError, setting
 
@@ -21,7 +20,6 @@ IN_SAMPLE_COLUMNS = (
     *("symbol", "forecaster", "level", "days", "breaches", "hit_frequency"),
     *("z1", "z1_p", "z2", "z2_p", "symbols"),
 )
-_EPOCH = date(1970, 1, 1).toordinal()
 
 
 class BacktestResult:
@@ -46,7 +44,7 @@ class BacktestResult:
             pd.DataFrame(
                 {
                     "symbol": sample.name,
-                    "session": pd.to_datetime(sample.days - _EPOCH, unit="D"),
+                    "session": session_dates(sample.days),
                     "forecaster": forecaster,
                     "level": level,
                     "var": risk[:, 0, column],

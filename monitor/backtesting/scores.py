@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Final
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc
 
 from monitor.backtesting.statistics.coverage import independence, kupiec
@@ -18,6 +20,10 @@ POOLED = "ALL"
 REFERENCE: Final = "ar1"
 # With fewer, a VaR that is far too mild passes Kupiec's test, and even has the lowest loss.
 MIN_EXPECTED_BREACHES = 5
+
+
+def session_dates(ordinals: Ints) -> pd.DatetimeIndex:
+    return pd.to_datetime(ordinals - date(1970, 1, 1).toordinal(), unit="D")
 
 
 @dataclass(frozen=True, slots=True)
