@@ -3,27 +3,22 @@
 import asyncio
 import runpy
 import sys
-from collections.abc import AsyncIterator, Callable, Iterator, Mapping
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
 from datetime import date, timedelta
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError
 from numpy.typing import NDArray
 
 from monitor.errors import RiskmonError
-from monitor.kafka.codec import encode, to_messages
 from monitor.kafka.config import KafkaConfig
+from monitor.kafka.errors import OUTAGES
+from monitor.kafka.publisher import Keyed, Publisher, keyed_bars
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendar, Calendars
 
 _ALL_TIME = (date.min, date.max)
 _BATCH_ROWS = 1000  # holds the event loop for about 10 ms
-
-# An idempotent producer retries for ever, so the wait for a lost broker is ours to end.
-_ACK_TIMEOUT_SECONDS = 30
 
 
 class Source(Protocol):
@@ -62,71 +57,30 @@ async def replay(
         raise RiskmonError("no bar lies between --from and --to; widen the period")
 
     await broker.ensure_topics([topic])
-    async with broker.producer() as producer:
-        sender = _Sender(producer, topic, broker.servers, last_minute)
-        pacer = _Pacer(calendars, speed)
+    pacer, loop = _Pacer(calendars, speed), asyncio.get_running_loop()
+    async with Publisher(broker) as publisher:
+
+        async def send(messages: Iterable[Keyed], in_flight: int = 0) -> None:
+            try:
+                await publisher.publish(topic, messages, in_flight)
+            except OUTAGES as error:
+                raise RiskmonError(
+                    f"Kafka at {broker.servers} stopped taking bars after "
+                    f"{publisher.acknowledged:,} ({type(error).__name__}); check the broker and "
+                    "replay again, as a repeated bar changes nothing"
+                ) from None
+
         async for chunk in _chunks(source):
             bars = _within(chunk, calendars, period)
             progress(len(chunk) - len(bars))
             for due, batch in pacer.schedule(bars):
-                if due > asyncio.get_running_loop().time():
-                    await sender.confirm()
-                await asyncio.sleep(due - asyncio.get_running_loop().time())
-                await sender.send(batch)
+                if due > loop.time():
+                    await send([])
+                await asyncio.sleep(due - loop.time())
+                await send(keyed_bars(batch, last_minute), in_flight=_BATCH_ROWS)
                 progress(len(batch))
-        await sender.confirm()
-    return sender.acknowledged
-
-
-class _Sender:
-    """Keeps one batch in flight while the next is queued, and checks each acknowledgement."""
-
-    def __init__(
-        self, producer: AIOKafkaProducer, topic: str, servers: str, last_minute: Mapping[str, int]
-    ) -> None:
-        self.acknowledged = 0
-        self._producer = producer
-        self._topic = topic
-        self._servers = servers
-        self._last_minute = last_minute
-        self._in_flight: list[asyncio.Future[Any]] = []
-
-    async def send(self, bars: Bars) -> None:
-        earlier = len(self._in_flight)
-        async with self._delivering():
-            for message in to_messages(bars, self._last_minute):
-                key = message.symbol.encode()
-                self._in_flight.append(await self._producer.send(self._topic, encode(message), key))
-            if earlier >= _BATCH_ROWS:
-                await self._await_oldest(earlier)
-
-    async def confirm(self) -> None:
-        async with self._delivering():
-            await self._await_oldest(len(self._in_flight))
-
-    async def _await_oldest(self, count: int) -> None:
-        for acknowledgement in self._in_flight[:count]:
-            await acknowledgement
-            self.acknowledged += 1
-        del self._in_flight[:count]
-
-    @asynccontextmanager
-    async def _delivering(self) -> AsyncIterator[None]:
-        try:
-            async with asyncio.timeout(_ACK_TIMEOUT_SECONDS):
-                yield
-        except BaseException as error:
-            # One failure is reported; asyncio would log each of the others as never retrieved.
-            for acknowledgement in self._in_flight:
-                if not acknowledgement.cancel() and not acknowledgement.cancelled():
-                    acknowledgement.exception()
-            if not isinstance(error, KafkaError | TimeoutError):
-                raise
-            raise RiskmonError(
-                f"Kafka at {self._servers} stopped taking bars after {self.acknowledged:,} "
-                f"({type(error).__name__}); check the broker and replay again, as a repeated "
-                "bar changes nothing"
-            ) from None
+        await send([])
+    return publisher.acknowledged
 
 
 class _Pacer:

@@ -56,6 +56,12 @@ def broker(tmp_path_factory):
 
 
 @pytest.fixture
+def apache_broker(kafka_jars, broker):
+    """The broker, for tests of what the embedded one lacks."""
+    return broker
+
+
+@pytest.fixture
 def prefix():
     """A start for the names of one test's topics and groups, as all tests share a broker."""
     return f"t{uuid.uuid4().hex[:8]}"

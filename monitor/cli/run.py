@@ -1,6 +1,7 @@
 """`riskmon run`: the monitor."""
 
 import gc
+import logging
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
@@ -108,4 +109,5 @@ async def _serve(settings: "SymbolSettings", store: str, host: str, port: int) -
     with Database(store) as database:
         monitor = SymbolService(settings, Store(database, settings.method, settings.calendars))
         async with serving(application(monitor), host, port) as url:
-            await monitor.run(f"serving {url}/ with the store {database.name}")
+            logging.getLogger(__name__).info("serving %s/ with the store %s", url, database.name)
+            await monitor.run()

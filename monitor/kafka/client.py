@@ -1,35 +1,29 @@
-"""One connection to Kafka: the consumer of bars and the producer of results.
+"""A service's connection to Kafka: the consumer of bars, and the publisher of results.
 
-Any failure raises `KafkaError` or `TimeoutError`. The monitor then makes a new client: aiokafka
-hides an outage from `getmany`, and does not always recover from one.
+A failure raises one of `OUTAGES`. The service then makes a new client: aiokafka hides an outage
+from `getmany`, and does not always recover from one.
 """
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from aiokafka import (
-    AIOKafkaConsumer,
-    AIOKafkaProducer,
-    ConsumerRebalanceListener,
-    TopicPartition,
-    errors,
-)
-from aiokafka.consumer.fetcher import FetchResult
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition, errors
 
 from monitor.errors import RiskmonError
-from monitor.kafka.config import KafkaConfig, stop_client
+from monitor.kafka.bootstrap import answering, start_client
+from monitor.kafka.config import KafkaConfig
+from monitor.kafka.internals import Fetches, stop_client
+from monitor.kafka.publisher import Publisher
 
 # aiokafka's records are bulky. Taken a few at a time, they stay in the processor's cache.
 _RECORDS_AT_ONCE = 1000
 _TAKES_PER_POLL = 30  # these hold the event loop for about 50 ms
 _FETCH_BYTES = 4 * 2**20  # of one partition: several bars of each symbol, which share its costs
 _POLL_MS = 200
-_DELIVERY_TIMEOUT_SECONDS = 30
 _PROBE_TIMEOUT_SECONDS = 15
-_MESSAGES_BETWEEN_YIELDS = 2000
 
 
 class ReassignedError(Exception):
@@ -50,21 +44,38 @@ class RecordBatch:
         return self.offsets[-1] + 1
 
 
+class Gap(NamedTuple):
+    """Messages that Kafka no longer has: `missing` of the offsets from `start` up to `stop`."""
+
+    partition: int
+    start: int
+    stop: int
+    missing: int
+
+
 class KafkaClient(ConsumerRebalanceListener):  # type: ignore[misc]
-    """From a rebalance until `partitions` is next awaited, its methods raise `ReassignedError`."""
+    """One member of a consumer group. `positions` holds each partition's next offset to poll.
+
+    From a rebalance until `partitions` is next awaited, its methods raise `ReassignedError`.
+    """
 
     def __init__(
         self,
         topic: str,
         consumer: AIOKafkaConsumer,
-        producer: AIOKafkaProducer,
+        publisher: Publisher,
         on_revoked: Callable[[], None],
+        read_committed: bool,
     ) -> None:
+        self.publisher = publisher
+        self.positions: dict[int, int] = {}
         self._is_assigned = self._is_reassigned = False
         self._on_revoked = on_revoked
         self._topic = topic
         self._consumer = consumer
-        self._producer = producer
+        self._skipped = Fetches(consumer).skipped
+        self._readable_end = consumer.last_stable_offset if read_committed else consumer.highwater
+        self._ends_when_assigned: dict[TopicPartition, int] = {}
 
     # aiokafka swallows a listener's errors and delivers records before it has finished, so the
     # listener only raises flags.
@@ -75,14 +86,19 @@ class KafkaClient(ConsumerRebalanceListener):  # type: ignore[misc]
     def on_partitions_assigned(self, assigned: object) -> None:
         self._is_assigned = self._is_reassigned = True
 
-    async def partitions(self) -> tuple[list[int], int]:
-        """Once the group has settled, this worker's partitions and the topic's count of them."""
+    @property
+    def partition_count(self) -> int:
+        return len(self._consumer.partitions_for_topic(self._topic))
+
+    async def partitions(self) -> list[int]:
+        """This worker's partitions, once the group has settled."""
         while not self._is_assigned:
             # Only a consumer that polls rejoins. What it gets is read again after the seek.
             await self._consumer.getmany(timeout_ms=20, max_records=1)
-        self._is_reassigned = False
-        count = len(self._consumer.partitions_for_topic(self._topic))
-        return sorted(tp.partition for tp in self._consumer.assignment()), count
+        self._is_reassigned, self.positions = False, {}
+        assigned = self._consumer.assignment()
+        self._ends_when_assigned = await self._consumer.end_offsets(assigned)
+        return sorted(tp.partition for tp in assigned)
 
     async def committed(self, partitions: Collection[int]) -> dict[int, int]:
         found = await asyncio.gather(*map(self._consumer.committed, self._named(partitions)))
@@ -94,12 +110,13 @@ class KafkaClient(ConsumerRebalanceListener):  # type: ignore[misc]
         return _by_number(await self._consumer.beginning_offsets(self._named(partitions)))
 
     async def probe(self) -> dict[int, int]:
-        """Make sure that the broker answers. Gives the end of each assigned partition."""
+        """Make sure that the leaders answer. Gives the end of each assigned partition."""
+        assigned = self._consumer.assignment()
         async with asyncio.timeout(_PROBE_TIMEOUT_SECONDS):
-            await self._consumer.topics()
-            assigned = self._consumer.assignment()
-            ends = await self._consumer.end_offsets(assigned)
-        # The embedded broker's end offsets fall short, while its high-water marks are right.
+            ends = await self._consumer.end_offsets(assigned or self._named([0]))
+        for tp in ends.keys() & self._ends_when_assigned.keys():  # a log can be cut back
+            self._ends_when_assigned[tp] = min(self._ends_when_assigned[tp], ends[tp])
+        # End offsets stop at an open transaction, and fall short on the embedded broker.
         return {
             tp.partition: max(ends[tp], self._consumer.highwater(tp) or 0)
             for tp in assigned & self._consumer.assignment()
@@ -109,14 +126,14 @@ class KafkaClient(ConsumerRebalanceListener):  # type: ignore[misc]
         self._check_assignment()
         for partition, offset in offsets.items():
             self._consumer.seek(TopicPartition(self._topic, partition), offset)
+            self.positions[partition], self._skipped[partition] = offset, 0
 
-    async def poll(self) -> dict[int, RecordBatch]:
-        """What has been fetched, by partition; nothing, if a short wait brings nothing."""
+    async def poll(self) -> tuple[dict[int, RecordBatch], list[Gap]]:
+        """What a short wait brings, by partition, and the gaps in it."""
         batches: dict[int, RecordBatch] = {}
         self._check_assignment()
         for _ in range(_TAKES_PER_POLL):
             wait = 0 if batches else _POLL_MS
-            _skip_repacking(self._consumer)
             taken = await self._consumer.getmany(timeout_ms=wait, max_records=_RECORDS_AT_ONCE)
             self._check_assignment()
             if not taken:
@@ -126,20 +143,15 @@ class KafkaClient(ConsumerRebalanceListener):  # type: ignore[misc]
                 batch.offsets += [record.offset for record in records]
                 batch.keys += [record.key for record in records]
                 batch.values += [record.value for record in records]
-        return batches
+        return batches, await self._advance(batches)
 
-    async def is_caught_up(self) -> bool:
-        """Whether all has been polled that the latest fetches knew of."""
+    def is_caught_up(self) -> bool:
+        """Whether all has been polled that could be read at the assignment or the latest fetch."""
         self._check_assignment()
-        marks = {tp.partition: self._consumer.highwater(tp) for tp in self._consumer.assignment()}
-        return await self.has_polled({p: mark for p, mark in marks.items() if mark is not None})
-
-    async def has_polled(self, ends: Mapping[int, int]) -> bool:
-        for tp in self._named(ends):
-            self._check_assignment()
-            if await self._consumer.position(tp) < ends[tp.partition]:
-                return False
-        return True
+        return all(
+            self.positions.get(tp.partition, 0) >= max(end, self._readable_end(tp) or 0)
+            for tp, end in self._ends_when_assigned.items()
+        )
 
     async def commit(self, offsets: Mapping[int, int]) -> None:
         self._check_assignment()
@@ -152,22 +164,17 @@ class KafkaClient(ConsumerRebalanceListener):  # type: ignore[misc]
         except errors.CommitFailedError:
             raise ReassignedError from None
 
-    async def publish(self, messages: Iterable[tuple[str, bytes | None, bytes]]) -> None:
-        """Send (topic, key, value) triples, and wait until the broker has them all."""
-        deliveries: list[asyncio.Future[Any]] = []
-        try:
-            async with asyncio.timeout(_DELIVERY_TIMEOUT_SECONDS):
-                for topic, key, value in messages:
-                    deliveries.append(await self._producer.send(topic, value, key))
-                    if len(deliveries) % _MESSAGES_BETWEEN_YIELDS == 0:
-                        await asyncio.sleep(0)
-                for delivery in deliveries:
-                    await delivery
-        except BaseException:
-            for delivery in deliveries:  # or asyncio logs each one as never retrieved
-                if not delivery.cancel() and not delivery.cancelled():
-                    delivery.exception()
-            raise
+    async def _advance(self, batches: Mapping[int, RecordBatch]) -> list[Gap]:
+        """Each offset passed is a message, a transaction's marker, an aborted message or a loss."""
+        gaps = []
+        for tp in self._ends_when_assigned:
+            partition, stop = tp.partition, await self._consumer.position(tp)
+            self._check_assignment()
+            start, self.positions[partition] = self.positions.get(partition, stop), stop
+            read = len(batches[partition].offsets) if partition in batches else 0
+            if (missing := stop - start - read - self._skipped.pop(partition, 0)) > 0:
+                gaps.append(Gap(partition, start, stop, missing))
+        return gaps
 
     def _check_assignment(self) -> None:
         if self._is_reassigned:
@@ -196,10 +203,11 @@ async def connect(
     broker = settings.broker
     await broker.ensure_topics(topics)
     consumer = AIOKafkaConsumer(
-        **broker.client_options(),
+        **await answering(broker.client_options()),
         group_id=settings.group,
         enable_auto_commit=False,
         auto_offset_reset="earliest",
+        isolation_level="read_committed" if broker.read_committed else "read_uncommitted",
         max_partition_fetch_bytes=_FETCH_BYTES,
         session_timeout_ms=int(settings.session_timeout * 1000),
         heartbeat_interval_ms=int(min(settings.session_timeout / 4, 1) * 1000),
@@ -208,34 +216,25 @@ async def connect(
         **options,
     )
     try:
-        await broker.connect(consumer)
-        async with broker.producer() as producer:
-            client = KafkaClient(topics[0], consumer, producer, on_revoked)
+        await start_client(consumer, "check the broker")
+        async with Publisher(broker) as publisher:
+            client = KafkaClient(topics[0], consumer, publisher, on_revoked, broker.read_committed)
             consumer.subscribe(list(topics[:1]), listener=client)
             yield client
-    except errors.InvalidSessionTimeoutError:
-        raise RiskmonError(
-            f"Kafka does not allow a --session-timeout of {settings.session_timeout:g} s; most "
-            "brokers take 6 to 1800"
-        ) from None
-    except (errors.GroupAuthorizationFailedError, errors.TopicAuthorizationFailedError) as refusal:
-        raise RiskmonError(
-            f"Kafka denies this user access ({type(refusal).__name__}); allow it the group "
-            f"{settings.group} and the topics {', '.join(topics)}"
-        ) from None
+    except errors.KafkaError as error:
+        cure = {
+            errors.InvalidSessionTimeoutError: "Kafka does not allow a --session-timeout of "
+            f"{settings.session_timeout:g} s; most brokers take 6 to 1800",
+            errors.InconsistentGroupProtocolError: "consumers of another kind use the group "
+            f"{settings.group}; give each service a --group or --portfolio-group of its own",
+            errors.GroupAuthorizationFailedError: "Kafka denies this user the group "
+            f"{settings.group}; grant it Read on that group",
+            errors.TopicAuthorizationFailedError: "Kafka denies this user the topic "
+            f"{topics[0]}; grant it Read on that topic",
+        }.get(type(error))
+        raise (RiskmonError(cure) if cure else error) from None
     finally:
         await stop_client(consumer)
-
-
-def _skip_repacking(consumer: AIOKafkaConsumer) -> None:
-    """Have the records fetched so far handed over as parsed, with the same fields that we read.
-
-    aiokafka copies each into a `ConsumerRecord`, a tenth of a backlog's time, and has no public
-    way to leave that out.
-    """
-    for fetched in consumer._fetcher._records.values():
-        if isinstance(fetched, FetchResult) and fetched.has_more():
-            fetched._partition_records._consumer_record = lambda _partition, record: record
 
 
 def _by_number(by_partition: Mapping[TopicPartition, Any]) -> dict[int, Any]:

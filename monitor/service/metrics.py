@@ -9,7 +9,7 @@ _LATENCY_BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
 
 
 class Health:
-    """`problems` holds, by cause, why a service is not ready; it is empty when it is."""
+    """The metrics that every service has. `problems` says, by cause, why it is not ready."""
 
     def __init__(self, prefix: str) -> None:
         self.registry = CollectorRegistry()
@@ -18,6 +18,8 @@ class Health:
         ProcessCollector(registry=self.registry)
         self.store_errors = self._counter("store_errors", "Store operations that failed.")
         self.broker_errors = self._counter("broker_errors", "Connections to Kafka lost or refused.")
+        self.publish_errors = self._counter("publish_errors", "Publications that failed.")
+        self.expired = self._counter("expired_messages", "Bars that Kafka dropped before reading.")
         self.lag = self._gauge("consumer_lag", "Messages not yet applied.", "partition")
         self._gauge("ready", "1 when /readyz is.").set_function(lambda: not self.problems)
 
@@ -46,9 +48,7 @@ class Metrics(Health):
         self.corrections = self._counter("corrections", "Daily results revised.")
         self.fit_failures = self._counter("fit_failures", "Fits that did not converge.")
         self.reversals = self._counter("suspect_reversals", "Likely bad prints in closed sessions.")
-        self.publish_errors = self._counter("publish_errors", "Publications that failed.")
         self.reloads = self._counter("reloads", "Reloads after another writer used the store.")
-        self.expired = self._counter("expired_messages", "Bars that Kafka dropped before reading.")
         self.rewinds = self._counter("rewinds", "Partitions reread for a new store or group.")
         self.moved = self._counter("partition_moves", "Symbols that came on another partition.")
         self.forgotten = self._counter("symbols_forgotten", "Quiet symbols freed from memory.")

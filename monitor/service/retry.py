@@ -1,46 +1,34 @@
-"""Waiting out an outage: backoff, and a store that retries until it is back."""
+"""Waiting out an outage of the store."""
 
+import inspect
 import logging
-import random
 import threading
-from collections.abc import Callable, Collection, Iterator, Mapping
-from datetime import date
-from typing import ParamSpec, TypeVar
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar, cast
 
-from monitor.engine.session_bars import SessionBars
-from monitor.engine.state import Records, SymbolState
+from monitor.backoff import Backoff
 from monitor.service.metrics import Health
-from monitor.store import Store, StoreUnavailableError
+from monitor.store import StoreUnavailableError
 
 _log = logging.getLogger(__name__)
-_LONGEST_PAUSE_SECONDS = 10
-
-Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+AnyStore = TypeVar("AnyStore")
 
 
-def pauses() -> Iterator[float]:
-    """Seconds between attempts: doubling, and jittered so that workers do not retry in step."""
-    pause = 0.25
-    while True:
-        yield pause * random.uniform(0.5, 1)
-        pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
-
-
-class Patience:
-    """Holds the calling thread while the store is unavailable, until `give_up` is set."""
+class StoreRetry:
+    """The rule for an unavailable store: hold the thread and retry, until `give_up` is set."""
 
     def __init__(self, metrics: Health) -> None:
         self.give_up = threading.Event()
         self._metrics = metrics
 
-    def call(
-        self,
-        operation: Callable[Arguments, Result],
-        *arguments: Arguments.args,
-        **options: Arguments.kwargs,
-    ) -> Result:
-        waits = pauses()
+    def wrap(self, store: AnyStore) -> AnyStore:
+        """The same store, with every method under this rule."""
+        return cast(AnyStore, _RetryingStore(store, self))
+
+    def call(self, operation: Callable[..., Result], *arguments: Any, **options: Any) -> Result:
+        backoff = Backoff()
         while True:
             try:
                 result = operation(*arguments, **options)
@@ -49,7 +37,7 @@ class Patience:
                 if self._metrics.problems.get("store") != str(error):
                     _log.error("%s. Holding position and retrying", error)
                 self._metrics.problems["store"] = str(error)
-                if self.give_up.wait(next(waits)):
+                if self.give_up.wait(backoff.next_seconds()):
                     raise
             else:
                 if self._metrics.problems.pop("store", None):
@@ -57,16 +45,11 @@ class Patience:
                 return result
 
 
-class RetryingStore(Patience):
-    def __init__(self, store: Store, metrics: Health) -> None:
-        super().__init__(metrics)
+class _RetryingStore:
+    def __init__(self, store: object, retry: StoreRetry) -> None:
         self._store = store
+        self._retry = retry
 
-    def states(self, symbols: Collection[str]) -> dict[str, SymbolState]:
-        return self.call(self._store.states, symbols)
-
-    def bars(self, sessions: Collection[tuple[str, date]]) -> dict[tuple[str, date], SessionBars]:
-        return self.call(self._store.bars, sessions)
-
-    def records(self, since: Mapping[str, date]) -> dict[str, Records]:
-        return self.call(self._store.records, since)
+    def __getattr__(self, name: str) -> object:
+        found = getattr(self._store, name)
+        return partial(self._retry.call, found) if inspect.ismethod(found) else found

@@ -80,9 +80,16 @@ class Store:
             fingerprint.require_active(connection, self.fingerprint)
             Writer(connection, self.method.levels, self.fingerprint).write(changes, messages)
 
-    def unsent(self, partitions: Collection[int], count: int, limit: int) -> dict[int, Outgoing]:
+    def unsent(
+        self,
+        partitions: Collection[int],
+        count: int,
+        limit: int,
+        skipped_kinds: Collection[str] = (),
+    ) -> dict[int, Outgoing]:
         """The oldest messages, by id, of these of the topic's `count` partitions."""
         query = outbox.select().where((outbox.c.partition % count).in_(partitions))
+        query = query.where(outbox.c.kind.not_in(skipped_kinds))
         with self.database.reading() as connection:
             rows = connection.execute(query.order_by(outbox.c.id).limit(limit))
             return {row[0]: Outgoing(*row[1:]) for row in rows}

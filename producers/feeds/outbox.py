@@ -6,10 +6,9 @@ from collections import deque
 from itertools import islice
 from typing import NoReturn
 
-from aiokafka import AIOKafkaProducer, errors
-
-from monitor.errors import RiskmonError
-from monitor.kafka.config import BrokerUnreachableError, KafkaConfig
+from monitor.kafka.config import KafkaConfig
+from monitor.kafka.errors import OUTAGES, BrokerUnreachableError
+from monitor.kafka.publisher import Publisher
 from producers.feeds.retry import Backoff
 from producers.feeds.status import Outcome, Status
 from producers.feeds.vendor import Bar
@@ -48,22 +47,19 @@ class Outbox:
         while True:
             try:
                 await self._broker.ensure_topics([self._topic])
-                async with self._broker.producer() as producer:
+                # A send given up on could still land, behind the revision that replaced its bar.
+                async with Publisher(self._broker, patient=True) as publisher:
                     self._report_working()
                     self.opened.set()
                     while True:
-                        await self._deliver_batch(producer)
-            except errors.TopicAuthorizationFailedError:
-                raise RiskmonError(
-                    f"Kafka does not let this user write to {self._topic}; grant it that right"
-                ) from None
-            except (BrokerUnreachableError, errors.KafkaError, OSError) as error:
+                        await self._deliver_batch(publisher)
+            except OUTAGES as error:
                 if isinstance(error, BrokerUnreachableError) and not self.opened.is_set():
                     raise
                 self._report_outage(type(error).__name__)
             await asyncio.sleep(self._backoff.next_seconds())
 
-    async def _deliver_batch(self, producer: AIOKafkaProducer) -> None:
+    async def _deliver_batch(self, publisher: Publisher) -> None:
         while not self._bars:
             self._added.clear()
             await self._added.wait()
@@ -72,7 +68,7 @@ class Outbox:
             _OUTAGE_SECONDS, self._report_outage, "no answer"
         )
         try:
-            await self._send(producer, batch)
+            await publisher.publish(self._topic, [(b.symbol.encode(), b.payload) for b in batch])
         finally:
             alarm.cancel()
         for _ in batch:
@@ -81,21 +77,6 @@ class Outbox:
         self._status.bars[Outcome.DELIVERED] += len(batch)
         self._backoff.reset()
         self._report_working()
-
-    async def _send(self, producer: AIOKafkaProducer, batch: list[Bar]) -> None:
-        # Every send is seen to its end, however long that takes. An abandoned producer would go
-        # on retrying, and could put an old version of a bar behind the revision that replaced it.
-        receipts, failures = [], []
-        try:
-            for bar in batch:
-                receipts.append(await producer.send(self._topic, bar.payload, bar.symbol.encode()))
-        except errors.KafkaError as error:
-            failures.append(error)
-        for answer in await asyncio.gather(*receipts, return_exceptions=True):
-            if isinstance(answer, Exception):
-                failures.append(answer)
-        if failures:
-            raise failures[0]
 
     def _report_outage(self, reason: str) -> None:
         if self._status.kafka_connected or not self.opened.is_set():

@@ -1,10 +1,15 @@
 import asyncio
+import dataclasses
+import socket
 
 import pytest
 from aiokafka import AIOKafkaConsumer
 
-from monitor.kafka.config import BrokerUnreachableError, KafkaConfig, stop_client
-from tests.support.kafka import ApacheKafka
+from monitor.errors import RiskmonError
+from monitor.kafka.config import KafkaConfig
+from monitor.kafka.errors import BrokerUnreachableError
+from monitor.kafka.internals import stop_client
+from tests.support.kafka import ApacheKafka, admin_of, configure_topic, topic_settings
 from tests.support.needs import free_port
 
 
@@ -12,6 +17,47 @@ async def test_an_unreachable_broker_is_named_with_the_cause():
     address = f"127.0.0.1:{free_port()}"
     with pytest.raises(BrokerUnreachableError, match=f"{address} .ConnectionRefusedError"):
         await KafkaConfig(address).ensure_topics(["bars"])
+
+
+@pytest.fixture
+def silent():
+    """The address of a server that takes connections and never answers."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        yield f"127.0.0.1:{server.getsockname()[1]}"
+
+
+async def test_silent_bootstrap_servers_hold_up_no_start(broker, silent, prefix):
+    servers = ",".join([silent] * 8 + [f"127.0.0.1:{free_port()}", broker.servers])
+    mixed = dataclasses.replace(broker, servers=servers)
+    for _ in range(3):
+        await mixed.ensure_topics([prefix])
+        async with mixed.producer() as producer:
+            assert await producer.send_and_wait(prefix, b"delivered")
+
+
+async def test_each_server_that_fails_is_named_with_its_own_cause(silent, monkeypatch):
+    monkeypatch.setattr("monitor.kafka.bootstrap._CONNECT_TIMEOUT_SECONDS", 0.5)
+    closed = f"127.0.0.1:{free_port()}"
+    with pytest.raises(BrokerUnreachableError) as failure:
+        await KafkaConfig(f"{silent},{closed}").ensure_topics(["bars"])
+    assert f"{silent} (TimeoutError)" in str(failure.value)
+    assert f"{closed} (ConnectionRefusedError)" in str(failure.value)
+
+
+async def test_a_new_topic_does_not_inherit_the_brokers_cleanup_policy(apache_broker, prefix):
+    await apache_broker.ensure_topics([prefix])
+    async with apache_broker.producer() as producer:
+        await producer.partitions_for(prefix)  # by now the broker knows of it
+    async with admin_of(apache_broker) as admin:
+        assert await topic_settings(admin, prefix) == {"cleanup.policy": "delete"}
+
+
+@pytest.mark.parametrize("policy", ["compact", "compact,delete"])
+async def test_only_the_topic_of_bars_may_not_be_compacted(apache_broker, prefix, policy):
+    await configure_topic(apache_broker, prefix, {"cleanup.policy": policy})
+    with pytest.raises(RiskmonError, match=f"{prefix} is compacted.*cleanup.policy=delete"):
+        await apache_broker.ensure_topics([prefix, f"{prefix}.results"])
+    await apache_broker.ensure_topics([f"{prefix}.bars", prefix])
 
 
 @pytest.mark.slow

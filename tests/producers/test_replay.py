@@ -95,7 +95,7 @@ async def test_bars_go_out_as_they_fall_due(broker, prefix, source):
 
 
 async def test_a_lost_broker_is_one_error(source, monkeypatch, caplog):
-    monkeypatch.setattr(module, "_ACK_TIMEOUT_SECONDS", 1)
+    monkeypatch.setattr("monitor.kafka.publisher.DELIVERY_TIMEOUT_SECONDS", 1)
     with ExitStack() as running:
         broker = KafkaConfig(running.enter_context(embedded_broker()), idempotence=False)
         with pytest.raises(RiskmonError, match="stopped taking bars"):

@@ -9,6 +9,7 @@ import sys
 
 from monitor.cli.app import main
 from monitor.kafka.client import KafkaClient
+from monitor.kafka.publisher import Publisher
 from monitor.store import Store
 from monitor.store.writing import Writer
 
@@ -17,7 +18,7 @@ STEPS = ("before_store", "within_store", "stored", "half_published", "published"
 
 def inject(chosen, number):
     write, write_rows, mark_sent = Store.write, Writer.write, Store.mark_sent
-    publish, commit = KafkaClient.publish, KafkaClient.commit
+    publish, commit = Publisher.publish, KafkaClient.commit
     state = {"armed": False, "fired": False}
 
     def reach(step):
@@ -36,10 +37,10 @@ def inject(chosen, number):
         write_rows(*arguments)
         reach("within_store")
 
-    async def faulty_publish(client, messages):
-        await publish(client, messages[: len(messages) // 2])
+    async def faulty_publish(publisher, topic, messages):
+        await publish(publisher, topic, messages[: len(messages) // 2])
         reach("half_published")
-        await publish(client, messages[len(messages) // 2 :])
+        await publish(publisher, topic, messages[len(messages) // 2 :])
 
     def faulty_mark_sent(*arguments):
         reach("published")
@@ -50,7 +51,7 @@ def inject(chosen, number):
         await commit(*arguments)
 
     Store.write, Writer.write, Store.mark_sent = faulty_write, faulty_write_rows, faulty_mark_sent
-    KafkaClient.publish, KafkaClient.commit = faulty_publish, faulty_commit
+    Publisher.publish, KafkaClient.commit = faulty_publish, faulty_commit
 
 
 def command(step, signal_name):

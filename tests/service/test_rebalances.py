@@ -6,20 +6,15 @@ from functools import partial
 
 import pytest
 
-from monitor.engine.portfolios.engine import GracePeriods
-from monitor.engine.portfolios.limits import RiskLimits
 from monitor.kafka.client import connect
 from monitor.service.portfolios.assignor import WholeTopicAssignor
 from monitor.service.portfolios.processor import PortfolioProcessor
-from monitor.service.portfolios.service import PortfolioService
-from monitor.service.portfolios.settings import PortfolioSettings
 from monitor.service.symbols.processor import SymbolProcessor
-from monitor.service.symbols.service import SymbolService
-from monitor.service.symbols.settings import SymbolSettings
-from monitor.store import Database, Store
+from monitor.store import Database
 from monitor.tasks import race
 from tests.service.portfolios.support import stored_rows
 from tests.service.rig import eventually
+from tests.service.services import portfolio_service, symbol_service
 from tests.support.bars import sessions, simulated
 from tests.support.portfolios import closes, portfolio, rows_of
 
@@ -65,9 +60,8 @@ async def rebalance_during(stalled, service, rig, settles, **options):
 @pytest.mark.parametrize("step", ["resume", "ingest", "checkpoint", "release_moved", "live"])
 async def test_the_monitor(sqlite_rig, monkeypatch, step):
     rig = sqlite_rig
-    settings = SymbolSettings(broker=rig.broker, topics=rig.topics, group=rig.group)
     with Database(rig.store_url) as database:
-        monitor = SymbolService(settings, Store(database, settings.method, settings.calendars))
+        monitor = symbol_service(rig, database)
         stalled = stall(monkeypatch, SymbolProcessor, step)
         await rebalance_during(stalled, monitor, rig, partial(rig.assert_settles_on, BARS))
 
@@ -75,18 +69,10 @@ async def test_the_monitor(sqlite_rig, monkeypatch, step):
 @pytest.mark.parametrize("step", ["hold", "ingest", "live", "settle", "foresee"])
 async def test_the_portfolio_service(sqlite_rig, monkeypatch, step):
     rig, expected = sqlite_rig, rows_of(closes(PORTFOLIOS, BARS))
-    settings = PortfolioSettings(
-        broker=rig.broker,
-        limits=RiskLimits({}, 0.01),
-        bars_topic=rig.topics.bars,
-        topic=f"{rig.group}.portfolios",
-        group=rig.group,
-        waits=GracePeriods(minute=0.5),
-    )
     with Database(rig.store_url) as database:
         await rebalance_during(
             stall(monkeypatch, PortfolioProcessor, step),
-            PortfolioService(settings, database, PORTFOLIOS, reload=None),
+            portfolio_service(rig, database, PORTFOLIOS),
             rig,
             partial(eventually, lambda: stored_rows(database) == expected, "the batch's closes"),
             partition_assignment_strategy=[WholeTopicAssignor],

@@ -8,11 +8,15 @@ import shutil
 import socket
 import subprocess
 import time
+from contextlib import asynccontextmanager
 from pathlib import Path
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin.config_resource import ConfigResource
 
-from monitor.kafka.config import KafkaConfig, stop_client
+from monitor.kafka.config import KafkaConfig
+from monitor.kafka.internals import stop_client
 from tests.support.needs import ROOT, free_port
 
 POM = Path(__file__).with_name("pom.xml")
@@ -61,6 +65,7 @@ class ApacheKafka:
             "transaction.state.log.min.isr": 1,
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 1000,
+            "log.cleaner.backoff.ms": 200,
             "broker.heartbeat.interval.ms": 500,
             "broker.session.timeout.ms": 3000,
             **(properties or {}),
@@ -106,6 +111,34 @@ class ApacheKafka:
 
     def __exit__(self, *_):
         self.stop()
+
+
+@asynccontextmanager
+async def admin_of(broker: KafkaConfig):
+    admin = AIOKafkaAdminClient(**broker.client_options())
+    try:
+        await admin.start()
+        yield admin
+    finally:
+        await admin.close()
+
+
+async def configure_topic(broker: KafkaConfig, topic, settings):
+    """Create the topic if it is missing, and replace its settings."""
+    async with admin_of(broker) as admin:
+        await admin.create_topics([NewTopic(topic, broker.partitions, 1, topic_configs=settings)])
+        await admin.alter_configs([ConfigResource("topic", topic, settings)])
+        for _ in range(300):
+            if await topic_settings(admin, topic) == settings:
+                return
+            await asyncio.sleep(0.1)
+    raise AssertionError(f"{topic} never took {settings}")
+
+
+async def topic_settings(admin, topic):
+    """Those that are set on the topic itself."""
+    [answer] = await admin.describe_configs([ConfigResource("topic", topic)])
+    return {name: value for name, value, _, source, *_ in answer.resources[0][4] if source == 1}
 
 
 async def read_topic(broker: KafkaConfig, topic, until, seconds=60):

@@ -16,15 +16,15 @@ from monitor.engine.portfolios.engine import PortfolioEngine
 from monitor.errors import RiskmonError
 from monitor.kafka import codec
 from monitor.kafka.client import RecordBatch
+from monitor.kafka.publisher import Keyed
 from monitor.market.calendars import Calendar
 from monitor.market.portfolios import Portfolio
 from monitor.service.portfolios import messages
 from monitor.service.portfolios.metrics import PortfolioMetrics
-from monitor.service.portfolios.retrying_store import PatientArchive
 from monitor.service.portfolios.settings import PortfolioSettings
 from monitor.service.portfolios.snapshots import PortfolioSnapshots
+from monitor.store.portfolios import PortfolioStore
 
-Keyed = tuple[bytes, bytes]
 # Closes and forecasts give way to new bars after this long.
 _TURN_SECONDS = 0.5
 
@@ -48,14 +48,14 @@ class PortfolioProcessor:
     def __init__(
         self,
         settings: PortfolioSettings,
-        archive: PatientArchive,
+        store: PortfolioStore,
         snapshots: PortfolioSnapshots,
         metrics: PortfolioMetrics,
         seen: dict[int, int],
     ) -> None:
         self.seen = seen
         self._settings = settings
-        self._archive = archive
+        self._store = store
         self._snapshots = snapshots
         self._metrics = metrics
         self._engines: dict[Calendar, PortfolioEngine] = {}
@@ -66,9 +66,9 @@ class PortfolioProcessor:
 
         The store lags behind Kafka, so a new symbol's latest bars are only there.
         """
-        settings, archive = self._settings, self._archive
+        settings, store = self._settings, self._store
         groups = by_calendar(portfolios, settings.calendars)
-        for state in archive.states(
+        for state in store.states(
             {symbol for portfolio in portfolios for symbol in portfolio.symbols}
         ).values():
             if state.calendar != (ours := settings.calendars.name_for(state.symbol)):
@@ -80,7 +80,7 @@ class PortfolioProcessor:
         stored = self._stored_offsets()
         for calendar in groups.keys() - self._engines.keys():
             self._engines[calendar] = PortfolioEngine(
-                calendar, settings.method, archive, settings.waits, now
+                calendar, settings.method, store, settings.waits, now
             )
         is_new = [
             engine.hold(groups.get(calendar, [])) for calendar, engine in self._engines.items()
@@ -169,20 +169,18 @@ class PortfolioProcessor:
 
         A close that is already stored is redone with the positions that it was made with.
         """
-        archive, calendar = self._archive, engine.bar_cache.calendar
-        store, names = archive.store, [portfolio.name for portfolio in engine.portfolios]
+        store, calendar = self._store, engine.bar_cache.calendar
+        names = [portfolio.name for portfolio in engine.portfolios]
         for later in range(index, min(index + REACH_SESSIONS, engine.last_closed) + 1):
             span = self._spans.get((engine, later))
             if later > index and span and span.unsettled:
                 return
-            held = archive.call(
-                store.portfolios_at, calendar.sessions[later].day, calendar.name, names
-            )
+            held = store.portfolios_at(calendar.sessions[later].day, calendar.name, names)
             portfolios = [
                 held.get(b.name, b) for b in engine.portfolios if later == index or b.name in held
             ]
             closes = engine.close(portfolios, later) if portfolios else []
-            revisions = archive.call(store.record, calendar.name, closes)
+            revisions = store.record(calendar.name, closes)
             for (valuation, _), revision in zip(closes, revisions, strict=True):
                 # Also if unchanged: a crash may have come between storing and publishing.
                 if revision and (later == index or revision > 1):
@@ -199,4 +197,4 @@ class PortfolioProcessor:
                 del self._spans[engine, index]
 
     def _stored_offsets(self) -> dict[int, int]:
-        return self._archive.call(self._archive.store.offsets, self._settings.bars_topic)
+        return self._store.offsets(self._settings.bars_topic)

@@ -4,39 +4,34 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import NoReturn, TypeVar
-
-from aiokafka.errors import IllegalStateError, InconsistentGroupProtocolError, KafkaError
+from typing import NoReturn
 
 from monitor.errors import RiskmonError
-from monitor.kafka.client import KafkaClient, ReassignedError, connect
-from monitor.kafka.config import BrokerUnreachableError
+from monitor.kafka.client import KafkaClient
+from monitor.kafka.publisher import Keyed
 from monitor.market.portfolios import Portfolio
 from monitor.service.portfolios.assignor import WholeTopicAssignor
 from monitor.service.portfolios.metrics import PortfolioMetrics, PortfolioSeries
-from monitor.service.portfolios.processor import Keyed, PortfolioProcessor
-from monitor.service.portfolios.retrying_store import PatientArchive
+from monitor.service.portfolios.processor import PortfolioProcessor
 from monitor.service.portfolios.settings import PortfolioSettings
 from monitor.service.portfolios.snapshots import PortfolioSnapshots
-from monitor.service.retry import pauses
+from monitor.service.runner import ConsumerRunner
 from monitor.store import Database
 from monitor.store.portfolios import PortfolioStore
 from monitor.tasks import race
 
 _log = logging.getLogger(__name__)
-Result = TypeVar("Result")
 Reload = Callable[[float], Sequence[Portfolio] | None]
 
-_PROBE_SECONDS = 2
 _COMMIT_SECONDS = 10
 _RELOAD_SECONDS = 0.5
 
 
-class PortfolioService:
-    """`reload` takes a monotonic time, and gives new portfolios if there are any.
+class PortfolioService(ConsumerRunner):
+    """The service that values portfolios. One member of its group is active; the rest stand by.
 
-    `finished` holds the offsets up to which all that is due has been stored and published.
+    `reload` takes a monotonic time, and gives new portfolios if there are any. `finished` holds
+    the offsets up to which all that is due has been stored and published.
     """
 
     def __init__(
@@ -51,109 +46,60 @@ class PortfolioService:
         self.snapshots = PortfolioSnapshots(settings, portfolios, self.metrics.problems)
         self.metrics.registry.register(PortfolioSeries(self.snapshots, settings))
         self.finished: dict[int, int] = {}
+        topics, assignors = (settings.bars_topic, settings.topic), [WholeTopicAssignor]
+        super().__init__(settings, topics, self.metrics, partition_assignment_strategy=assignors)
+        self._store = self._retry.wrap(PortfolioStore(database, settings.method))
         self._reload: Reload = reload or (lambda _: None)
         self._offered: Sequence[Portfolio] | None = None
-        self._archive = PatientArchive(PortfolioStore(database, settings.method), self.metrics)
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="riskmon-portfolio")
-        self._applied: dict[int, int] = {}
 
     async def run(self) -> None:
-        """Serve until cancelled. Only the first connection may fail; outages are waited out."""
-        try:
-            await race(self._stay_connected(), self._follow_positions())
-        finally:
-            self._archive.give_up.set()
-            await asyncio.to_thread(self._thread.shutdown)
+        await race(super().run(), self._follow_positions())
 
-    async def _stay_connected(self) -> NoReturn:
-        settings, problems = self.settings, self.metrics.problems
-        topics = settings.bars_topic, settings.topic
-        options = {"partition_assignment_strategy": [WholeTopicAssignor]}
-        waits, has_connected = pauses(), False
-        while True:
-            try:
-                async with connect(settings, topics, self._stand_down, **options) as client:
-                    has_connected = True
-                    await race(self._watch(client), self._follow_assignments(client))
-            except InconsistentGroupProtocolError:
-                raise RiskmonError(
-                    f"other consumers use the group {settings.group}; give the portfolio service "
-                    "a --portfolio-group of its own"
-                ) from None
-            except (KafkaError, TimeoutError, BrokerUnreachableError) as error:
-                if not has_connected and isinstance(error, BrokerUnreachableError):
-                    raise
-                self.metrics.broker_errors.inc()
-                problem = f"lost Kafka at {settings.broker.servers} ({type(error).__name__})"
-                if "broker" not in problems:
-                    waits = pauses()
-                    _log.error("%s; reconnecting", problem)
-                problems["broker"] = problem
-                await asyncio.sleep(next(waits))
-
-    async def _follow_assignments(self, client: KafkaClient) -> NoReturn:
-        while True:
-            try:
-                partitions, _ = await client.partitions()
-                self.snapshots.is_active = bool(partitions)
-                await (self._serve(client, partitions) if partitions else self._stand_by(client))
-            except (ReassignedError, IllegalStateError):
-                self._stand_down()
-                await asyncio.sleep(next(pauses()))
+    async def _serve(self, client: KafkaClient, partitions: list[int]) -> None:
+        self.snapshots.is_active = bool(partitions)
+        if not partitions:
+            await self._stand_by(client)
+        await self._consume(client, await self._take_over(client, partitions))
 
     async def _stand_by(self, client: KafkaClient) -> NoReturn:
         _log.info("standing by: another service of the group %s is active", self.settings.group)
-        self._clear_problems()
+        self._declare_ready()
         while True:
             await client.poll()
 
-    async def _serve(self, client: KafkaClient, partitions: list[int]) -> NoReturn:
-        worker, ends = await self._take_over(client, partitions)
-        read_at = committed_at = time.monotonic()
+    async def _take_over(self, client: KafkaClient, partitions: list[int]) -> PortfolioProcessor:
+        committed, portfolios = await client.committed(partitions), self.snapshots.portfolios
+        seen = {partition: committed.get(partition, 0) for partition in partitions}
+        processor = PortfolioProcessor(
+            self.settings, self._store, self.snapshots, self.metrics, dict(seen)
+        )
+        offsets = await self._off_loop(processor.hold, portfolios, time.time())
+        await self._reread(client, offsets or seen)
+        _log.info("following %s for %d portfolios", self.settings.bars_topic, len(portfolios))
+        return processor
+
+    async def _consume(self, client: KafkaClient, processor: PortfolioProcessor) -> NoReturn:
+        topic, committed_at = self.settings.topic, time.monotonic()
+        unsent: list[Keyed] = []  # no offset is committed past a close that Kafka has not taken
         while True:
             if self._offered:
-                await self._take_positions(client, worker, self._offered)
-            if batches := await client.poll():
-                await self._off_loop(worker.ingest, batches, time.time())
-                self._applied |= {p: batch.next_offset for p, batch in batches.items()}
-                read_at = time.monotonic()
-            # Partitions are drained one at a time, so on a backlog the symbols are at different
-            # minutes. One that was never fetched looks caught up, and its end may be a marker.
-            # A rebalance empties `_applied` at any await; the client's next call then raises.
-            has_read = all(self._applied.get(p, 0) >= ends.get(p, 0) for p in partitions)
-            if not (has_read or time.monotonic() - read_at > _PROBE_SECONDS):
+                await self._take_positions(client, processor, self._offered)
+            await self._poll(client, lambda batches: processor.ingest(batches, time.time()))
+            # Partitions drain one at a time, so on a backlog the symbols are at different minutes.
+            if not client.is_caught_up():
                 continue
-            if not await client.is_caught_up():
+            self._declare_ready()
+            await self._publish(client, topic, await self._off_loop(processor.live, time.time()))
+            unsent += await self._off_loop(processor.settle, time.time())
+            if not await self._publish(client, topic, unsent):
                 continue
-            self._clear_problems()
-            await self._publish(client, await self._off_loop(worker.live, time.time()))
-            closes = await self._off_loop(worker.settle, time.time())
-            await self._publish(client, closes)
-            if closes or time.monotonic() - committed_at >= _COMMIT_SECONDS:
-                await client.commit(worker.safe_offsets())
+            if unsent or time.monotonic() - committed_at >= _COMMIT_SECONDS:
+                await client.commit(processor.safe_offsets())
                 committed_at = time.monotonic()
-            if not worker.owes_closes(time.time()):
-                self.finished = dict(worker.seen)
-            await self._publish(client, await self._off_loop(worker.foresee))
-
-    async def _take_over(
-        self, client: KafkaClient, partitions: list[int]
-    ) -> tuple[PortfolioProcessor, dict[int, int]]:
-        """A worker at the group's offsets, and the ends of the partitions."""
-        committed, ends = await client.committed(partitions), await client.probe()
-        seen = {partition: committed.get(partition, 0) for partition in partitions}
-        worker = PortfolioProcessor(
-            self.settings, self._archive, self.snapshots, self.metrics, seen
-        )
-        await self._reread(
-            client, await self._off_loop(worker.hold, self.snapshots.portfolios, time.time())
-        )
-        _log.info(
-            "following %s for %d portfolios",
-            self.settings.bars_topic,
-            len(self.snapshots.portfolios),
-        )
-        return worker, ends
+            if not processor.owes_closes(time.time()):
+                self.finished = dict(processor.seen)
+            forecasts = await self._off_loop(processor.foresee)
+            unsent = [] if await self._publish(client, topic, forecasts) else forecasts
 
     async def _reread(self, client: KafkaClient, offsets: dict[int, int]) -> None:
         if not offsets:
@@ -165,8 +111,7 @@ class PortfolioService:
                 "closes of those sessions may be missing or partial",
                 expired,
             )
-        self._applied = {p: max(offset, earliest[p]) for p, offset in offsets.items()}
-        client.seek(self._applied)
+        client.seek({p: max(offset, earliest[p]) for p, offset in offsets.items()})
 
     async def _follow_positions(self) -> NoReturn:
         """Also on standby and in an outage, so that it never resumes with old positions."""
@@ -180,10 +125,10 @@ class PortfolioService:
                 self._refuse_positions(error)
 
     async def _take_positions(
-        self, client: KafkaClient, worker: PortfolioProcessor, portfolios: Sequence[Portfolio]
+        self, client: KafkaClient, processor: PortfolioProcessor, portfolios: Sequence[Portfolio]
     ) -> None:
         try:
-            offsets = await self._off_loop(worker.hold, portfolios, time.time())
+            offsets = await self._off_loop(processor.hold, portfolios, time.time())
         except RiskmonError as error:
             self._refuse_positions(error)
             offsets = {}
@@ -200,25 +145,6 @@ class PortfolioService:
         self.metrics.reloads.labels("refused").inc()
         _log.error("%s", problem)
 
-    async def _publish(self, client: KafkaClient, messages: list[Keyed]) -> None:
-        await client.publish((self.settings.topic, key, value) for key, value in messages)
-
-    async def _watch(self, client: KafkaClient) -> NoReturn:
-        """Raise when the broker stops answering; keep the lag current."""
-        while True:
-            await asyncio.sleep(_PROBE_SECONDS)
-            ends = await client.probe()
-            for partition, applied in self._applied.items():
-                self.metrics.lag.labels(partition).set(max(ends.get(partition, 0) - applied, 0))
-
-    def _stand_down(self) -> None:
-        self._applied, self.finished = {}, {}
-        self.metrics.lag.clear()
-        self.metrics.problems["assignment"] = "joining the group and catching up with the bars"
-
-    def _clear_problems(self) -> None:
-        for cause in ("start", "broker", "assignment"):
-            self.metrics.problems.pop(cause, None)
-
-    async def _off_loop(self, step: Callable[..., Result], *arguments: object) -> Result:
-        return await asyncio.get_running_loop().run_in_executor(self._thread, step, *arguments)
+    def _release(self) -> None:
+        super()._release()
+        self.finished = {}

@@ -2,6 +2,7 @@
 
 import logging
 
+from monitor.service.gaps import report_expiry
 from monitor.service.metrics import Metrics
 
 _log = logging.getLogger(__name__)
@@ -30,15 +31,3 @@ def starting_offset(
     if stored is not None or committed is not None:
         report_expiry(partition, stored or 0, earliest, metrics)
     return max(min(stored or 0, committed or 0), earliest)
-
-
-def report_expiry(partition: int, needed: int, earliest: int, metrics: Metrics) -> None:
-    if earliest > needed:
-        metrics.expired.inc(earliest - needed)
-        _log.error(
-            "partition %d: offsets %d to %d expired before they were stored, so BARS ARE MISSING; "
-            "replay or backfill that period, and lengthen the topic's retention",
-            partition,
-            needed,
-            earliest - 1,
-        )

@@ -1,7 +1,7 @@
 """The monitor's state for one assignment of partitions, and every step that changes it.
 
 These methods block, so the monitor runs them on one thread beside the event loop. If one
-raises, the worker is dropped and another takes up from the store's offsets.
+raises, the processor is dropped and another takes up from the store's offsets.
 """
 
 import logging
@@ -20,7 +20,6 @@ from monitor.kafka.messages import Outgoing
 from monitor.market.bars import Rejection
 from monitor.risk.method import Quality
 from monitor.service.metrics import Metrics
-from monitor.service.retry import RetryingStore
 from monitor.service.symbols.settings import SymbolSettings
 from monitor.store import FencedError, PartitionLease, Store
 
@@ -38,19 +37,13 @@ class SymbolProcessor:
     """`lease.offsets` are the next offsets to apply: a checkpoint stores them with the results."""
 
     def __init__(
-        self,
-        settings: SymbolSettings,
-        store: Store,
-        patient: RetryingStore,
-        metrics: Metrics,
-        lease: PartitionLease,
+        self, settings: SymbolSettings, store: Store, metrics: Metrics, lease: PartitionLease
     ) -> None:
-        self.engine = SymbolEngine(settings.method, settings.calendars, patient, settings.limits)
+        self.engine = SymbolEngine(settings.method, settings.calendars, store, settings.limits)
         self.lease = lease
         self.has_unsaved_bars = False
         self._settings = settings
         self._store = store
-        self._patient = patient
         self._metrics = metrics
         self._rejected: list[Outgoing] = []
         self._is_broken = False
@@ -69,7 +62,7 @@ class SymbolProcessor:
         self.engine.load(
             [
                 symbol
-                for symbol, last in self._patient.call(self._store.active_symbols, since).items()
+                for symbol, last in self._store.active_symbols(since).items()
                 if (home(symbol.encode(), every, every) if last is None else last % len(every))
                 in self.lease.offsets
             ]
@@ -85,7 +78,7 @@ class SymbolProcessor:
     def release_moved(self, partition_count: int) -> None:
         """Let go of symbols whose bars now reach another worker, as after adding partitions."""
         ours = list(self.lease.offsets)
-        self.engine.forget(self._patient.call(self._store.held_elsewhere, ours, partition_count))
+        self.engine.forget(self._store.held_elsewhere(ours, partition_count))
 
     def pass_time(self, now: float) -> None:
         """Close and forget by the wall clock. All bars sent before `now` must be applied."""
@@ -98,7 +91,7 @@ class SymbolProcessor:
         with self._whole_or_never():
             changes = self.engine.flush()
             outgoing = [m for change in changes for m in messages.of_change(change, *labels)]
-            self._patient.call(self._store.write, changes, self._rejected + outgoing, self.lease)
+            self._store.write(changes, self._rejected + outgoing, self.lease)
         self._rejected, self.has_unsaved_bars = [], False
         self._count(changes)
         offsets = self.lease.offsets.items()

@@ -4,234 +4,145 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import NoReturn, TypeVar
-
-from aiokafka.errors import IllegalStateError, KafkaError
+from typing import NoReturn
 
 from monitor.engine.results import LiveResult
 from monitor.engine.symbols.tracker import SymbolTracker
-from monitor.kafka.client import KafkaClient, ReassignedError, RecordBatch, connect
-from monitor.kafka.config import BrokerUnreachableError
+from monitor.kafka.client import KafkaClient, ReassignedError
+from monitor.kafka.errors import OUTAGES
 from monitor.service.metrics import Metrics
-from monitor.service.retry import RetryingStore, pauses
-from monitor.service.symbols import offsets
+from monitor.service.runner import ConsumerRunner
+from monitor.service.symbols.offsets import starting_offset
 from monitor.service.symbols.processor import SymbolProcessor
 from monitor.service.symbols.settings import SymbolSettings
 from monitor.store import FencedError, Store, StoreUnavailableError, leases
-from monitor.tasks import race
 
 _log = logging.getLogger(__name__)
-Result = TypeVar("Result")
 
 _CHECKPOINT_SECONDS = 10
-_PROBE_SECONDS = 2
 _OUTBOX_BATCH = 10_000
 # On a backlog, results go out seldom enough to take about a tenth of the time.
 _BACKLOG_TIME_RATIO = 9
 _BACKLOG_PAUSE_SECONDS = (0.5, 15)
 
 
-class SymbolService:
-    """`committed` holds the offsets whose results are stored, published and committed."""
+class SymbolService(ConsumerRunner):
+    """The monitor: one worker that estimates the symbols of its partitions.
+
+    `committed` holds the offsets whose results are stored, published and committed.
+    """
 
     def __init__(self, settings: SymbolSettings, store: Store) -> None:
         self.settings = settings
         self.store = store
         self.metrics = Metrics()
         self.committed: dict[int, int] = {}
-        self._patient = RetryingStore(store, self.metrics)
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="riskmon-engine")
-        self._worker: SymbolProcessor | None = None
-        self._partition_count = 1
-        self._drained_at = 0.0  # every bar that reached Kafka before this time has been polled
+        super().__init__(settings, list(vars(settings.topics).values()), self.metrics)
+        self._store = self._retry.wrap(store)
+        self._processor: SymbolProcessor | None = None
         self.metrics.symbols.set_function(lambda: len(self.trackers()))
 
     def trackers(self) -> list[SymbolTracker]:
         """The symbols that this worker now owns. Safe on any thread."""
-        worker = self._worker
-        return list(worker.engine.trackers.values()) if worker else []
+        processor = self._processor
+        return list(processor.engine.trackers.values()) if processor else []
 
     async def day_so_far(self, symbol: str) -> list[LiveResult]:
-        worker = self._worker
-        return await self._off_loop(worker.engine.day_so_far, symbol) if worker else []
+        processor = self._processor
+        return await self._off_loop(processor.engine.day_so_far, symbol) if processor else []
 
-    async def run(self, greeting: str = "connected") -> NoReturn:
-        """Serve until cancelled. Only the first connection may fail; outages are waited out."""
-        waits, has_connected = pauses(), False
-        topics = list(vars(self.settings.topics).values())
+    async def _serve(self, client: KafkaClient, partitions: list[int]) -> None:
         try:
-            while True:
-                try:
-                    async with connect(self.settings, topics, self._drop_worker) as client:
-                        if not has_connected:
-                            _log.info("%s", greeting)
-                        has_connected = True
-                        await self._serve(client)
-                except (KafkaError, TimeoutError, BrokerUnreachableError) as error:
-                    if not has_connected and isinstance(error, BrokerUnreachableError):
-                        raise
-                    if "broker" not in self.metrics.problems:
-                        waits = pauses()
-                    self._report_outage(error)
-                    self._drop_worker()  # if only this worker is cut off, another has its symbols
-                    await asyncio.sleep(next(waits))
-        finally:
-            self._patient.give_up.set()
-            await asyncio.to_thread(self._thread.shutdown)
+            await self._consume(client, await self._take_over(client, partitions))
+        except FencedError as error:
+            _log.warning("%s; reloading", error)
+            self.metrics.reloads.inc()
 
-    async def _serve(self, client: KafkaClient) -> None:
-        try:
-            await race(self._watch(client), self._follow_assignments(client))
-        except asyncio.CancelledError:
-            await self._save_before_stopping(client)
-            raise
-
-    async def _follow_assignments(self, client: KafkaClient) -> NoReturn:
-        while True:
-            try:
-                await self._consume(client, await self._take_over(client))
-            except (ReassignedError, IllegalStateError):
-                pass
-            except FencedError as error:
-                _log.warning("%s; reloading", error)
-                self.metrics.reloads.inc()
-            self._drop_worker()
-            await asyncio.sleep(next(pauses()))
-
-    async def _take_over(self, client: KafkaClient) -> SymbolProcessor:
-        partitions, self._partition_count = await client.partitions()
-        self._drop_worker()
+    async def _take_over(self, client: KafkaClient, partitions: list[int]) -> SymbolProcessor:
         committed, earliest = await client.committed(partitions), await client.earliest(partitions)
-        # The broker refuses this from a worker that has been replaced, which must not lease.
+        # The broker refuses this from a worker that has been replaced, which must take no lease.
         await client.commit(committed)
         topic, database = self.settings.topics.bars, self.store.database
-        lease = await self._in_store(leases.acquire, database, topic, partitions)
+        lease = await self._off_loop(self._retry.call, leases.acquire, database, topic, partitions)
         starts = {
-            p: offsets.starting_offset(p, stored, committed.get(p), earliest[p], self.metrics)
+            p: starting_offset(p, stored, committed.get(p), earliest[p], self.metrics)
             for p, stored in lease.offsets.items()
         }
         client.seek(starts)
         lease.offsets.update(starts)
-        worker = SymbolProcessor(self.settings, self.store, self._patient, self.metrics, lease)
-        await self._off_loop(worker.resume, self._partition_count)
-        self._worker = worker
-        await self._checkpoint(client, worker)
-        await self._publish_live(client, worker)
-        for cause in ("start", "broker", "assignment"):
-            self.metrics.problems.pop(cause, None)
+        processor = SymbolProcessor(self.settings, self._store, self.metrics, lease)
+        await self._off_loop(processor.resume, client.partition_count)
+        self._processor = processor
+        await self._checkpoint(client, processor)
+        await self._publish_live(client, processor)
+        self._declare_ready()
         _log.info(
             "following partitions %s of %s; %d symbols", partitions, topic, len(self.trackers())
         )
-        return worker
+        return processor
 
-    async def _consume(self, client: KafkaClient, worker: SymbolProcessor) -> NoReturn:
+    async def _consume(self, client: KafkaClient, processor: SymbolProcessor) -> NoReturn:
         started, saved_at = time.time(), time.monotonic()
         next_output, oldest_bar = 0.0, math.inf
         while True:
-            drained_at = self._drained_at
-            batches = await client.poll()
-            if batches:
-                await self._check_continuity(client, worker, batches)
-                await self._off_loop(worker.ingest, batches)
-                oldest_bar = min(oldest_bar, *(batch.sent_at for batch in batches.values()))
-            caught_up, now = await client.is_caught_up(), time.monotonic()
-            if not caught_up and now < next_output:
+            batches = await self._poll(client, processor.ingest)
+            processor.lease.offsets.update(client.positions)  # past any transaction's marker
+            oldest_bar = min([oldest_bar, *(batch.sent_at for batch in batches.values())])
+            now = time.monotonic()
+            if not client.is_caught_up() and now < next_output:
                 continue
             # Producers cut off by the same outage as this worker get the grace to catch up, too.
-            if drained_at > started + self.settings.close_grace:
-                await self._off_loop(worker.pass_time, drained_at)
+            if self._drained_at > started + self.settings.close_grace:
+                await self._off_loop(processor.pass_time, self._drained_at)
 
             # Open sessions are saved in a lull, so that a minute's estimates never wait for that.
-            is_lull = worker.has_unsaved_bars and not batches
-            if worker.has_messages or is_lull or now - saved_at >= _CHECKPOINT_SECONDS:
-                await self._checkpoint(client, worker)
-                await self._off_loop(worker.release_moved, self._partition_count)
+            is_lull = processor.has_unsaved_bars and not batches
+            if processor.has_messages or is_lull or now - saved_at >= _CHECKPOINT_SECONDS:
+                await self._checkpoint(client, processor)
+                await self._off_loop(processor.release_moved, client.partition_count)
                 saved_at = time.monotonic()
-            if await self._publish_live(client, worker) and oldest_bar < math.inf:
+            if await self._publish_live(client, processor) and oldest_bar < math.inf:
                 self.metrics.latency.observe(max(time.time() - oldest_bar, 0))
             shortest, longest = _BACKLOG_PAUSE_SECONDS
             pause = _BACKLOG_TIME_RATIO * (time.monotonic() - now)
             next_output = time.monotonic() + min(max(pause, shortest), longest)
             oldest_bar = math.inf
 
-    async def _checkpoint(self, client: KafkaClient, worker: SymbolProcessor) -> None:
+    async def _checkpoint(self, client: KafkaClient, processor: SymbolProcessor) -> None:
         """Store, publish, commit. A crash between any two repeats work, and loses none."""
-        safe = await self._off_loop(worker.checkpoint)
-        await self._publish_outbox(client, list(worker.lease.offsets))
+        safe = await self._off_loop(processor.checkpoint)
+        await self._publish_outbox(client, list(processor.lease.offsets))
         await client.commit(safe)
         self.committed = safe
 
     async def _publish_outbox(self, client: KafkaClient, partitions: list[int]) -> None:
-        topics, wanted = vars(self.settings.topics), (partitions, self._partition_count)
-        while unsent := await self._in_store(self.store.unsent, *wanted, _OUTBOX_BATCH):
-            await self._publish(
-                client, [(topics[m.kind], m.key, m.message) for m in unsent.values()]
-            )
-            await self._in_store(self.store.mark_sent, list(unsent))
+        """What a topic refuses stays in the outbox, and holds up no other topic."""
+        topics, share = vars(self.settings.topics), (partitions, client.partition_count)
+        while True:
+            refused = [kind for kind, topic in topics.items() if self._is_refusing(topic)]
+            unsent = await self._off_loop(self._store.unsent, *share, _OUTBOX_BATCH, refused)
+            if not unsent:
+                return
+            for kind, topic in topics.items():
+                own = {row: (m.key, m.message) for row, m in unsent.items() if m.kind == kind}
+                messages, is_result = list(own.values()), kind != "rejected"
+                if own and await self._publish(client, topic, messages, is_result=is_result):
+                    await self._off_loop(self._store.mark_sent, list(own))
 
-    async def _publish_live(self, client: KafkaClient, worker: SymbolProcessor) -> int:
-        topic, estimates = self.settings.topics.live, await self._off_loop(worker.live)
-        await self._publish(client, [(topic, key, message) for key, message in estimates])
+    async def _publish_live(self, client: KafkaClient, processor: SymbolProcessor) -> int:
+        estimates = await self._off_loop(processor.live)
+        if not await self._publish(client, self.settings.topics.live, estimates):
+            return 0
         self.metrics.estimates.inc(len(estimates))
         return len(estimates)
 
-    async def _publish(
-        self, client: KafkaClient, messages: list[tuple[str, bytes | None, bytes]]
-    ) -> None:
-        try:
-            await client.publish(messages)
-        except (KafkaError, TimeoutError):
-            self.metrics.publish_errors.inc()
-            raise
-
-    async def _check_continuity(
-        self, client: KafkaClient, worker: SymbolProcessor, batches: Mapping[int, RecordBatch]
-    ) -> None:
-        """A jump in offsets is harmless after a transaction marker, and a loss after expiry."""
-        for partition, batch in batches.items():
-            expected, first = worker.lease.offsets[partition] or 0, batch.offsets[0]
-            if first > expected:
-                earliest = min((await client.earliest([partition]))[partition], first)
-                offsets.report_expiry(partition, expected, earliest, self.metrics)
-
-    async def _watch(self, client: KafkaClient) -> NoReturn:
-        """Raise when the broker stops answering; keep track of how far behind the loop is."""
-        while True:
-            await asyncio.sleep(_PROBE_SECONDS)
-            asked_at, ends, worker = time.time(), await client.probe(), self._worker
-            with suppress(ReassignedError, IllegalStateError):
-                if worker and await client.has_polled(ends):
-                    self._drained_at = asked_at
-            for partition, applied in worker.lease.offsets.items() if worker else ():
-                behind = ends.get(partition, 0) - (applied or 0)
-                self.metrics.lag.labels(partition).set(max(behind, 0))
-
     async def _save_before_stopping(self, client: KafkaClient) -> None:
-        """A courtesy to the next start: what is not saved here is read from Kafka again."""
-        self._patient.give_up.set()
-        if self._worker and not self.metrics.problems:
-            failures = (ReassignedError, FencedError, StoreUnavailableError, KafkaError)
-            with suppress(TimeoutError, *failures):
+        if self._processor and not self.metrics.problems:
+            with suppress(ReassignedError, FencedError, StoreUnavailableError, *OUTAGES):
                 async with asyncio.timeout(_CHECKPOINT_SECONDS):
-                    await self._checkpoint(client, self._worker)
+                    await self._checkpoint(client, self._processor)
 
-    def _drop_worker(self) -> None:
-        self._worker, self.committed = None, {}
-        self.metrics.lag.clear()
-        self.metrics.problems["assignment"] = "joining the group and loading its symbols"
-
-    def _report_outage(self, error: Exception) -> None:
-        self.metrics.broker_errors.inc()
-        problem = f"lost Kafka at {self.settings.broker.servers} ({type(error).__name__})"
-        if "broker" not in self.metrics.problems:
-            _log.error("%s; holding position and reconnecting", problem)
-        self.metrics.problems["broker"] = problem
-
-    async def _off_loop(self, step: Callable[..., Result], *arguments: object) -> Result:
-        return await asyncio.get_running_loop().run_in_executor(self._thread, step, *arguments)
-
-    async def _in_store(self, operation: Callable[..., Result], *arguments: object) -> Result:
-        return await self._off_loop(lambda: self._patient.call(operation, *arguments))
+    def _release(self) -> None:
+        super()._release()
+        self._processor, self.committed = None, {}

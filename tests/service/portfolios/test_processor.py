@@ -16,7 +16,6 @@ from monitor.risk.method import Method
 from monitor.service.portfolios import messages
 from monitor.service.portfolios.metrics import PortfolioMetrics
 from monitor.service.portfolios.processor import PortfolioProcessor
-from monitor.service.portfolios.retrying_store import PatientArchive
 from monitor.service.portfolios.settings import PortfolioSettings
 from monitor.service.portfolios.snapshots import PortfolioSnapshots
 from monitor.store import Database, leases
@@ -38,8 +37,8 @@ class Bench:
         settings = PortfolioSettings(broker=KafkaConfig(""), limits=LIMITS, **options)
         metrics, self.now = PortfolioMetrics(), NOW
         self.snapshots = PortfolioSnapshots(settings, portfolios, {})
-        archive = PatientArchive(PortfolioStore(database, settings.method), metrics)
-        self.worker = PortfolioProcessor(settings, archive, self.snapshots, metrics, {0: seen})
+        store = PortfolioStore(database, settings.method)
+        self.worker = PortfolioProcessor(settings, store, self.snapshots, metrics, {0: seen})
         self.offset = self.worker.hold(portfolios, NOW)[0]
 
     def read(self, bars):

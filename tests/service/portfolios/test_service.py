@@ -102,7 +102,7 @@ def test_a_full_speed_replay_beside_the_monitor_disturbs_nothing(postgres_rig, s
 
     intruder = support.start(rig, tmp_path, "--portfolio-group", rig.group)
     assert intruder.process.wait(120) == 1
-    assert "a --portfolio-group of its own" in intruder.log
+    assert "--portfolio-group of its own" in intruder.log
     assert monitor.log.count("following partitions") == 1
     service.stop()
 

@@ -1,0 +1,170 @@
+"""What both services do with Kafka: connect, take partitions, poll, publish and retry."""
+
+import asyncio
+import logging
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NoReturn, TypeVar
+
+from aiokafka.errors import IllegalStateError
+
+from monitor.backoff import Backoff
+from monitor.kafka.client import KafkaClient, Membership, ReassignedError, RecordBatch, connect
+from monitor.kafka.errors import OUTAGES, BrokerUnreachableError, MessageRefusedError
+from monitor.kafka.publisher import Keyed
+from monitor.service.gaps import report_gap
+from monitor.service.metrics import Health
+from monitor.service.retry import StoreRetry
+from monitor.tasks import race
+
+_log = logging.getLogger(__name__)
+Result = TypeVar("Result")
+
+_PROBE_SECONDS = 2
+_REFUSAL_PAUSE_SECONDS = 30
+
+
+class ConsumerRunner(ABC):
+    """A member of a consumer group that follows the first of `topics`, and writes to the others.
+
+    A service gives it `_serve`, for one assignment of partitions. All that blocks runs on one
+    other thread, through `_off_loop`, so that heartbeats go on through a long close.
+    """
+
+    def __init__(
+        self, settings: Membership, topics: Sequence[str], health: Health, **options: object
+    ) -> None:
+        self._connect = partial(connect, settings, topics, self._release, **options)
+        self._servers = settings.broker.servers
+        self._health = health
+        self._retry = StoreRetry(health)
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix=type(self).__name__)
+        self._applied: dict[int, int] = {}
+        self._drained_at = 0.0  # every bar that reached Kafka before this time has been applied
+        self._refused_at: dict[str, float] = {}
+
+    async def run(self) -> None:
+        """Serve until cancelled. Only the first connection may fail; outages are waited out."""
+        try:
+            await self._stay_connected()
+        finally:
+            self._retry.give_up.set()
+            await asyncio.to_thread(self._thread.shutdown)
+
+    @abstractmethod
+    async def _serve(self, client: KafkaClient, partitions: list[int]) -> None:
+        """Follow these partitions. If it returns, it is called again to start afresh."""
+
+    async def _save_before_stopping(self, client: KafkaClient) -> None:  # noqa: B027
+        """A courtesy to the next start: what is not saved here is read from Kafka again."""
+
+    def _release(self) -> None:
+        """Forget what belongs to the assignment, as another worker may have it by now."""
+        self._applied = {}
+        self._health.lag.clear()
+        self._health.problems["assignment"] = "joining the group and catching up"
+
+    def _declare_ready(self) -> None:
+        for cause in ("start", "broker", "assignment"):
+            self._health.problems.pop(cause, None)
+
+    async def _off_loop(self, step: Callable[..., Result], *arguments: object) -> Result:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, step, *arguments)
+
+    async def _poll(
+        self, client: KafkaClient, ingest: Callable[[Mapping[int, RecordBatch]], None]
+    ) -> dict[int, RecordBatch]:
+        """Apply what has arrived, and report any bars that Kafka has lost before it."""
+        self._applied = dict(client.positions)
+        batches, gaps = await client.poll()
+        for gap in gaps:
+            earliest = await client.earliest([gap.partition])
+            report_gap(gap, earliest[gap.partition], self._health)
+        if batches:
+            await self._off_loop(ingest, batches)
+        return batches
+
+    async def _publish(
+        self, client: KafkaClient, topic: str, messages: Sequence[Keyed], *, is_result: bool = True
+    ) -> bool:
+        """Whether Kafka took them all. A topic that refuses is left alone for a while.
+
+        The service goes on meanwhile, and is not ready if it cannot publish results.
+        """
+        if not messages:
+            return True
+        if self._is_refusing(topic):
+            return False
+        try:
+            await client.publisher.publish(topic, messages)
+        except MessageRefusedError as refusal:
+            self._health.publish_errors.inc()
+            if topic not in self._refused_at:
+                _log.error("%s. Going on with the bars, and retrying", refusal)
+            self._refused_at[topic] = time.monotonic()
+            if is_result:
+                self._health.problems[f"topic {topic}"] = str(refusal)
+            return False
+        except OUTAGES:
+            self._health.publish_errors.inc()
+            raise
+        if self._refused_at.pop(topic, None):
+            self._health.problems.pop(f"topic {topic}", None)
+            _log.info("topic %s takes messages again", topic)
+        return True
+
+    def _is_refusing(self, topic: str) -> bool:
+        refused_at = self._refused_at.get(topic)
+        return refused_at is not None and time.monotonic() - refused_at < _REFUSAL_PAUSE_SECONDS
+
+    async def _stay_connected(self) -> NoReturn:
+        backoff, has_connected, problems = Backoff(), False, self._health.problems
+        while True:
+            try:
+                async with self._connect() as client:
+                    has_connected = True
+                    await self._use(client)
+            except OUTAGES as error:
+                if not has_connected and isinstance(error, BrokerUnreachableError):
+                    raise
+                self._health.broker_errors.inc()
+                problem = f"lost Kafka at {self._servers} ({type(error).__name__})"
+                if "broker" not in problems:
+                    backoff.reset()
+                    _log.error("%s; holding position and reconnecting", problem)
+                problems["broker"] = problem
+                self._release()
+                await asyncio.sleep(backoff.next_seconds())
+
+    async def _use(self, client: KafkaClient) -> None:
+        try:
+            await race(self._watch(client), self._follow_assignments(client))
+        except asyncio.CancelledError:
+            self._retry.give_up.set()
+            await self._save_before_stopping(client)
+            raise
+
+    async def _follow_assignments(self, client: KafkaClient) -> NoReturn:
+        while True:
+            try:
+                partitions = await client.partitions()
+                self._release()
+                await self._serve(client, partitions)
+            except (ReassignedError, IllegalStateError):
+                pass
+            self._release()
+            await asyncio.sleep(Backoff().next_seconds())
+
+    async def _watch(self, client: KafkaClient) -> NoReturn:
+        """Raise when the broker stops answering, and keep track of how far behind the loop is."""
+        while True:
+            await asyncio.sleep(_PROBE_SECONDS)
+            asked_at, ends = time.time(), await client.probe()
+            lags = {p: max(ends.get(p, 0) - applied, 0) for p, applied in self._applied.items()}
+            for partition, lag in lags.items():
+                self._health.lag.labels(partition).set(lag)
+            if lags.keys() == ends.keys() and not any(lags.values()):
+                self._drained_at = asked_at

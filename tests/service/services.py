@@ -1,0 +1,26 @@
+"""Either service in the test's own process, on a rig's broker and topics."""
+
+from monitor.engine.portfolios.engine import GracePeriods
+from monitor.engine.portfolios.limits import RiskLimits
+from monitor.service.portfolios.service import PortfolioService
+from monitor.service.portfolios.settings import PortfolioSettings
+from monitor.service.symbols.service import SymbolService
+from monitor.service.symbols.settings import SymbolSettings
+from monitor.store import Store
+
+
+def symbol_service(rig, database):
+    settings = SymbolSettings(broker=rig.broker, topics=rig.topics, group=rig.group)
+    return SymbolService(settings, Store(database, settings.method, settings.calendars))
+
+
+def portfolio_service(rig, database, held):
+    settings = PortfolioSettings(
+        broker=rig.broker,
+        limits=RiskLimits({}, 0.01),
+        bars_topic=rig.topics.bars,
+        topic=f"{rig.group}.portfolios",
+        group=f"{rig.group}-portfolios",
+        waits=GracePeriods(minute=0.5),
+    )
+    return PortfolioService(settings, database, held, reload=None)
