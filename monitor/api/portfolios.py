@@ -3,14 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Unpack
 
 import pandas as pd
 
 from monitor.api.feedback import progress, report
 from monitor.api.frames import frame_of
-from monitor.api.reading import BarSet, FilePath, Origin, ReadingKeywords, as_bar_set
+from monitor.api.reading import BarSet, Origin, ReadingKeywords, as_bar_set
 from monitor.api.symbols import DEFAULT_METHOD
 from monitor.engine.portfolios.batch import PortfolioBatch, by_calendar
 from monitor.engine.portfolios.limits import RiskLimits
@@ -20,12 +19,11 @@ from monitor.engine.portfolios.window import Status
 from monitor.engine.results import DailyResult
 from monitor.files import Note
 from monitor.files.notes import plural
-from monitor.files.positions.reader import read_positions
+from monitor.files.positions import Positions as Positions
+from monitor.files.positions import read_positions
 from monitor.market.calendars import Calendar
 from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method
-
-Positions = FilePath
 
 _NAMED = 20
 _MEANINGS = {
@@ -63,7 +61,9 @@ def portfolio_risk(
 
 
 def read_portfolios(positions: Positions, bars: BarSet) -> list[Portfolio]:
-    portfolios = read_positions(Path(positions), bars.options, report)
+    portfolios = read_positions(
+        positions, bars.options, report, has_bars=lambda symbol: symbol in bars.symbols
+    )
     by_calendar(portfolios, bars.calendars)  # a mixed portfolio is refused before any bar is read
     return portfolios
 

@@ -18,19 +18,19 @@ _BLOCK_BYTES = 4 * 2**20
 _HEAD_LINES = 100
 
 # By preference: a comma may be a decimal mark, and a space may part a date from its time.
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
 def delimited_table(document: Document, vocabulary: Container[str]) -> Table:
     """The table in a UTF-8 document. `vocabulary` holds the plain names that mark a header."""
-    lines = _first_lines(document)
-    for separator in _SEPARATORS:
-        rows = _split(lines, separator)
+    lines = first_lines(document, _HEAD_LINES)
+    for separator in SEPARATORS:
+        rows = split_lines(lines, separator)
         if any(known_names(row, vocabulary) > 1 for row in rows):
             break
     else:
-        separator = next((mark for mark in _SEPARATORS if _is_even(_split(lines, mark))), ",")
-        rows = _split(lines, separator)
+        separator = next((mark for mark in SEPARATORS if _is_even(split_lines(lines, mark))), ",")
+        rows = split_lines(lines, separator)
     heading = find_heading(rows, vocabulary)
     width = _width(document, heading, rows[heading.data_row :])
     offset = sum(map(len, lines[: heading.data_row]))
@@ -39,12 +39,12 @@ def delimited_table(document: Document, vocabulary: Container[str]) -> Table:
         header=(heading.names + [""] * width)[:width],
         tickers=(heading.tickers + [""] * width)[:width] if heading.tickers else (),
         batches=partial(_batches, document, separator, offset, width),
-        form=["CSV" if separator == "," else f"CSV with {_SEPARATORS[separator]}"],
+        form=["CSV" if separator == "," else f"CSV with {SEPARATORS[separator]}"],
         prefers_point=separator == ",",
     )
 
 
-def _first_lines(document: Document) -> list[bytes]:
+def first_lines(document: Document, count: int) -> list[bytes]:
     head = document.head(MAX_LINE_BYTES)
     if not head.strip():
         raise RiskmonError(f"{document.name} is empty; export it again")
@@ -55,10 +55,10 @@ def _first_lines(document: Document) -> list[bytes]:
         lines.pop()
     if not lines:
         raise _line_too_long(document)
-    return lines[:_HEAD_LINES]
+    return lines[:count]
 
 
-def _split(lines: Sequence[bytes], separator: str) -> list[list[str]]:
+def split_lines(lines: Sequence[bytes], separator: str) -> list[list[str]]:
     """One row for each line, so that a stray quote in a title swallows nothing."""
     texts = (line.decode()[: csv.field_size_limit()].rstrip("\r\n") for line in lines)
     return [

@@ -1,207 +1,196 @@
-"""The positions file. A bad bar can be dropped, but a portfolio short of a row is wrong."""
+"""Reads positions whole or not at all: a portfolio short of a row is another portfolio."""
 
-import math
-import re
+import os
 from collections import defaultdict
-from collections.abc import Generator, Iterable, Iterator, Mapping
-from contextlib import closing
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import pyarrow as pa
-import pyarrow.compute as pc
+import pandas as pd
 
-from monitor.errors import RiskmonError
-from monitor.files.formats.containers import check_size
-from monitor.files.formats.table import Table, distinct, is_text, plain_name
-from monitor.files.formats.tables import read_tables
-from monitor.files.notes import Note, Report
+from monitor.errors import RiskmonError, setting
+from monitor.files.notes import Report
 from monitor.files.options import ReadOptions
-from monitor.files.parsing.numbers import NumberReader
-from monitor.files.parsing.symbols import lookalikes
-from monitor.market.bars import MAX_SYMBOL_LENGTH, is_valid_symbol
+from monitor.files.positions.columns import Columns, find_columns
+from monitor.files.positions.findings import Findings, listed, quoted
+from monitor.files.positions.grid import Grid, file_grids, frame_grid, records_grid
+from monitor.files.positions.lots import Lot, check_spelling, name_portfolios, without_repeats
+from monitor.files.positions.names import Vocabulary, has_name
+from monitor.files.positions.rows import RowReader
+from monitor.files.positions.sections import Section, position_sections
+from monitor.market.currencies import currency_code
+from monitor.market.holdings import CASH, Holding, portfolio_of
 from monitor.market.portfolios import Portfolio
 
-MAX_ROWS = 200_000
-MAX_BOOKS = 1000
-_MAX_BYTES = 64 * 2**20
-_MAX_QUANTITY = 1e18
-_ONLY_BOOK = "portfolio"
+MAX_PORTFOLIOS = 1000
+ONLY_PORTFOLIO = "portfolio"
 _HEADER = "portfolio,symbol,quantity"
 
-# Plain names, the most trusted first.
-_SPELLINGS = {
-    "portfolio": "portfolio portfolioname portfolioid book bookname account accountname accountid "
-    "accountnumber fund desk strategy depot portefeuille",
-    "symbol": "symbol ticker sym tickersymbol tradingsymbol instrument ric security code stock "
-    "asset pair contract",
-    "quantity": "quantity qty netquantity netqty shares units position netposition pos holding "
-    "holdings anzahl stück menge quantité",
-    "side": "side longshort direction ls buysell",
-    "currency": "currency ccy währung devise",
-    "multiplier": "multiplier contractmultiplier contractsize pointvalue",
-    "date": "asof asofdate date positiondate reportdate businessdate",
-}
-_NAMES = {role: names.split() for role, names in _SPELLINGS.items()}
-_VOCABULARY = frozenset(name for names in _NAMES.values() for name in names)
-_SIGNS = dict.fromkeys(("long", "l", "buy", "b"), 1) | dict.fromkeys(("short", "s", "sell"), -1)
+Positions = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]]
+"""A file, a DataFrame, quantities by symbol, those by portfolio, or a list of rows."""
 
 
-class _Row(NamedTuple):
-    portfolio: str
-    symbol: str
-    quantity: float
-    currency: str
-    date: str
+class _Reading(NamedTuple):
+    lots: list[Lot]
+    findings: Findings
 
 
-def read_positions(path: Path, options: ReadOptions, report: Report) -> list[Portfolio]:
-    """The portfolios by name, or a refusal of the whole file. Rows of one position are added."""
-    lots: dict[str, dict[str, list[_Row]]] = defaultdict(lambda: defaultdict(list))
-    try:
-        if path.is_dir():
-            raise RiskmonError(f"{path} is a folder; --positions takes one file")
-        check_size(path, path.stat().st_size, _MAX_BYTES, "a positions file")
-        with closing(_rows(path, options, report)) as found:
-            for count, row in enumerate(found, 1):
-                lots[row.portfolio][row.symbol].append(row)
-                if count > MAX_ROWS or len(lots) > MAX_BOOKS:
-                    raise RiskmonError(
-                        f"{path} has over {MAX_ROWS:,} rows or {MAX_BOOKS:,} portfolios; split it"
-                    )
-    except OSError as error:
-        raise RiskmonError(f"cannot read {path}: {error.strerror}; check --positions") from None
+def read_positions(
+    source: Positions,
+    options: ReadOptions,
+    report: Report,
+    base_currency: str = "",
+    has_bars: Callable[[str], bool] = lambda _: False,
+) -> list[Portfolio]:
+    """The portfolios by name. `base_currency` overrides any that the source gives.
+
+    `has_bars` is asked only of symbols that may name a balance or a share, such as CASH.
+    """
+    base_currency = currency_code(base_currency)
+    lots, findings = _read(source, options, report, has_bars)
+    lots = without_repeats(lots, findings)
+    by_name: dict[str, list[Lot]] = defaultdict(list)
+    for lot in lots:
+        by_name[lot.portfolio or ONLY_PORTFOLIO].append(lot)
+    if len(by_name) > MAX_PORTFOLIOS:
+        raise RiskmonError(f"{findings.name} has over {MAX_PORTFOLIOS:,} portfolios; split it")
+    portfolios = []
+    for name, own in sorted(by_name.items()):
+        try:
+            portfolios.append(_portfolio(name, own, base_currency, findings))
+        except RiskmonError as fault:
+            findings.fault(str(fault))
+    findings.refuse_if_faulty()
+    if lots and not lots[0].portfolio:
+        findings.note(f"it names no portfolios, so it is read as one, called {ONLY_PORTFOLIO}")
+    findings.tell(report)
+    return portfolios
+
+
+def read_trades(
+    source: Positions,
+    options: ReadOptions,
+    report: Report,
+    has_bars: Callable[[str], bool] = lambda _: False,
+) -> list[tuple[str, Holding]]:
+    """Each row in its order, with its portfolio's name: empty if the source gives none."""
+    lots, findings = _read(source, options, report, has_bars)
+    findings.refuse_if_faulty()
+    findings.tell(report)
+    return [(lot.portfolio, lot.entry.holding) for lot in lots]
+
+
+def _read(
+    source: Positions, options: ReadOptions, report: Report, has_bars: Callable[[str], bool]
+) -> _Reading:
+    vocabulary = Vocabulary(options)
+    grids = _grids(source, vocabulary, options, report)
+    findings = Findings(str(source) if isinstance(source, str | os.PathLike) else grids[0].name)
+    sections = position_sections(grids, vocabulary, findings)
+    if not sections:
+        raise RiskmonError(f"{findings.name} {_no_header(grids[0])}")
+    lots = []
+    for section in sections:
+        columns = find_columns(section, options, findings)
+        findings.note(
+            f"read as {', '.join(section.grid.form) or 'a table'}", _roles(section, columns)
+        )
+        entries = RowReader(section, columns, options, findings, has_bars).entries()
+        lots += [Lot("", entry, section, columns) for entry in entries]
     if not lots:
-        raise RiskmonError(f"{path} holds no position; give rows of {_HEADER}")
-
-    repeated = [rows for held in lots.values() for rows in held.values() if len(rows) > 1]
-    for rows in repeated:
-        if len({row.date for row in rows}) > 1:
-            raise RiskmonError(
-                f"{path} has {rows[0].symbol} in {rows[0].portfolio} on several dates; keep one "
-                "day's positions, or drop the column of dates if the rows are lots to add up"
-            )
-    if repeated:
-        first = repeated[0][0]
-        report(
-            Note(
-                f"{path}: added up the rows of positions that have several ({len(repeated):,}), "
-                f"such as {first.symbol} in {first.portfolio}",
-                warning=True,
-            )
-        )
-    _check_spelling(path, lots, report)
-    return [_portfolio(path, name, lots[name]) for name in sorted(lots)]
+        findings.refuse_if_faulty()
+        raise RiskmonError(f"{findings.name} has a header and no rows below it that hold anything")
+    lots = name_portfolios(lots, findings)
+    check_spelling(lots, findings)
+    return _Reading(lots, findings)
 
 
-def _check_spelling(path: Path, lots: Mapping[str, Iterable[str]], report: Report) -> None:
-    """A misspelt symbol shows as unpriced, but a misspelt portfolio would slip past its limit."""
-    seen: dict[str, str] = {}
-    for name in lots:
-        if (other := seen.setdefault(" ".join(name.casefold().strip(".").split()), name)) != name:
-            raise RiskmonError(
-                f"{path} has the portfolios {other!r} and {name!r}; spell them alike if they are "
-                "one, or more differently"
-            )
-    if pair := lookalikes(sorted({symbol for held in lots.values() for symbol in held})):
-        report(
-            Note(
-                f"{path}: {pair[0]} and {pair[1]} are read as two; spell them alike if one",
-                warning=True,
-            )
-        )
-
-
-def _portfolio(path: Path, name: str, lots: Mapping[str, list[_Row]]) -> Portfolio:
-    currencies = sorted({row.currency for rows in lots.values() for row in rows} - {""})
-    if len(currencies) > 1:
+def _grids(
+    source: Positions, vocabulary: Vocabulary, options: ReadOptions, report: Report
+) -> list[Grid]:
+    if isinstance(source, str | os.PathLike):
+        known, is_header = vocabulary.known, vocabulary.is_header
+        return list(file_grids(Path(source), known, is_header, options.encoding, report))
+    if isinstance(source, pd.DataFrame):
+        return [frame_grid(source, vocabulary.known)]
+    if isinstance(source, Mapping | pd.Series):
+        source = [record for item in source.items() for record in _records(*item)]
+    if not (isinstance(source, list | tuple) and all(isinstance(row, Mapping) for row in source)):
         raise RiskmonError(
-            f"{path} has {' and '.join(currencies)} in the portfolio {name}; riskmon converts no "
-            "currencies, so make a portfolio for each"
+            "positions must be a path, a DataFrame, quantities by symbol, or a list of rows"
         )
-    return Portfolio.of(
-        name, {s: math.fsum(row.quantity for row in rows) for s, rows in lots.items()}
+    if not source:
+        raise RiskmonError("no positions are given")
+    return [records_grid("the positions", source)]
+
+
+def _records(key: object, item: object) -> list[dict[str, object]]:
+    if isinstance(item, Mapping | pd.Series):
+        return [{"portfolio": key, "symbol": s, "quantity": q} for s, q in item.items()]
+    return [{"symbol": key, "quantity": item}]
+
+
+def _no_header(grid: Grid) -> str:
+    """Why no table was found, by the row that looks most like a header."""
+    roles = ("symbol", "quantity")
+    header = max(
+        (row.filled for row in grid.rows[:100]),
+        key=lambda cells: (sum(has_name(cells, role) for role in roles), len(cells)),
+        default=[],
+    )
+    missing = [role for role in roles if not has_name(header, role)]
+    if not missing:
+        return "has no table of open positions; export one"
+    cure = setting("columns", dict.fromkeys(missing, "NAME"))
+    return (
+        f"has no header, or no {' and no '.join(f'{role} column' for role in missing)} among "
+        f"{listed([quoted(name) for name in header])}; start it with {_HEADER}, or pass {cure}, "
+        "with a column's name or number"
     )
 
 
-def _rows(path: Path, options: ReadOptions, report: Report) -> Generator[_Row, None, None]:
-    try:
-        for count, table in enumerate(read_tables(path, _VOCABULARY, options.encoding, report)):
-            if count:  # the second may be yesterday's copy of the first
-                raise RiskmonError(f"{path} holds several tables of positions; keep one")
-            yield from _table_rows(table, options, report)
-    except RiskmonError as error:
-        # Rows of mostly text and no known header all look like titles to the table layer.
-        cure = f"no header, or no rows below it; start it with the line {_HEADER}"
-        raise RiskmonError(str(error).replace("no rows of data; export it again", cure)) from None
-
-
-def _table_rows(table: Table, options: ReadOptions, report: Report) -> Iterator[_Row]:
-    columns = _columns(table)
-    if "portfolio" not in columns:
-        report(Note(f"{table.name} has no column of portfolios, so it is read as one"))
-    numbers = NumberReader(table, [columns["quantity"]], options.decimal)
-    for batch in table.batches(list(columns.values())):
-        if ragged := [line for line in batch.ragged if line.strip() != "```"]:
-            raise RiskmonError(
-                f"{table.name} has the wrong number of cells in the line {ragged[0][:80]!r}; "
-                "mend or remove that line"
-            )
-        cells = {role: batch.columns[number] for role, number in columns.items()}
-        texts = {role: _texts(table, role, column) for role, column in cells.items()}
-        quantities = numbers.read(columns["quantity"], _signed(cells["quantity"])).values
-        for quantity, *values in zip(quantities.tolist(), *texts.values(), strict=True):
-            is_header = values == [table.header[number] for number in columns.values()]
-            if any(values) and not is_header:
-                yield _row(table.name, dict(zip(texts, values, strict=True)), quantity)
-
-
-def _columns(table: Table) -> dict[str, int]:
-    header = [plain_name(name) for name in table.header]
-    columns = {}
-    for role, names in _NAMES.items():
-        if name := next((name for name in names if name in header), None):
-            if header.count(name) > 1:
-                raise RiskmonError(f"{table.name} has two columns called {name}; keep one")
-            columns[role] = header.index(name)
-    for role in ("symbol", "quantity"):
-        if role not in columns:
-            raise RiskmonError(f"{table.name} has no {role} column; give it the header {_HEADER}")
-    return columns
-
-
-def _texts(table: Table, role: str, column: pa.Array) -> list[str]:
-    texts, index = table.labels(column) if role in ("portfolio", "symbol") else distinct(column)
-    return [texts[number] for number in index.tolist()]
-
-
-def _signed(cells: pa.Array) -> pa.Array:
-    """Accountants write a short as (100) or 100-."""
-    if not is_text(cells):
-        return cells
-    text = cells.cast(pa.string())
-    return pc.replace_substring_regex(text, r"^\s*(?:\((.+)\)|(.*\d)\s*-)\s*$", r"-\1\2")
-
-
-def _row(file: str, cells: Mapping[str, str], quantity: float) -> _Row:
-    def refusal(cause: str) -> RiskmonError:
-        return RiskmonError(f"{file}, in the row {','.join(cells.values())[:120]!r}: {cause}")
-
-    portfolio, symbol = cells.get("portfolio", _ONLY_BOOK), cells["symbol"]
-    for role, name in (("portfolio", portfolio), ("symbol", symbol)):
-        if not is_valid_symbol(name):
-            raise refusal(
-                f"every row needs a {role} of 1 to {MAX_SYMBOL_LENGTH} printable characters; "
-                "remove totals and remarks"
-            )
-    if not abs(quantity) < _MAX_QUANTITY:
-        raise refusal("the quantity is no usable number; write one such as 100, or -100 if short")
-    if side := cells.get("side", "").casefold():
-        if side not in _SIGNS or (quantity < 0 < _SIGNS[side]):
-            raise refusal("the side must be long or short, and agree with the quantity's sign")
-        quantity = math.copysign(quantity, _SIGNS[side])
-    if not re.fullmatch(r"(1([.,]0{1,2})?)?", cells.get("multiplier", "")):
-        raise refusal("riskmon applies no multiplier; put it into the quantity and drop its column")
-    return _Row(
-        portfolio, symbol, quantity, cells.get("currency", "").upper(), cells.get("date", "")
+def _roles(section: Section, columns: Columns) -> str:
+    roles = [
+        ("portfolio", columns.portfolio),
+        ("account", columns.account),
+        ("symbol", columns.symbol),
+        ("quantity", columns.quantity),
+        *(("side", number) for number in columns.sides),
+        ("multiplier", columns.multiplier),
+        ("currency", columns.currency),
+    ]
+    return ", ".join(
+        f"{role} from {quoted(section.header[number] or f'column {number + 1}')}"
+        for role, number in roles
+        if number is not None
     )
+
+
+def _portfolio(name: str, lots: Sequence[Lot], base_currency: str, findings: Findings) -> Portfolio:
+    stated = (lot.at(lot.columns.base_currency) or lot.entry.context.base_currency for lot in lots)
+    bases = {base_currency} if base_currency else set(map(currency_code, stated)) - {""}
+    if len(bases) > 1:
+        raise RiskmonError(f"the portfolio {name} has several base currencies; keep one")
+    holdings = [lot.entry.holding for lot in lots]
+    portfolio = portfolio_of(name, holdings, next(iter(bases), ""))
+    _refuse_foreign(portfolio)
+    for position in portfolio.unmodelled:
+        text = "these are not modelled, and count as unmeasured"
+        findings.note(text, f"{quoted(position.symbol)} ({position.kind})", warning=True)
+    if any(holding.currency not in ("", portfolio.base_currency) for holding in holdings):
+        findings.note(f"figures are in {portfolio.base_currency} for", name)
+    if any(holding.currency for holding in holdings):
+        for holding in holdings:
+            if not holding.currency and holding.kind != CASH:
+                text = f"these name no currency, and are taken to be in {portfolio.base_currency}"
+                findings.note(text, quoted(holding.symbol), warning=True)
+    return portfolio
+
+
+def _refuse_foreign(portfolio: Portfolio) -> None:
+    held = {*portfolio.currencies, *(cash.currency for cash in portfolio.cash)}
+    if foreign := sorted(held - {portfolio.base_currency}):
+        raise RiskmonError(
+            f"the portfolio {portfolio.name} holds {foreign[0]}, and there is no rate to "
+            f"{portfolio.base_currency}; make a portfolio for each currency"
+        )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from monitor.errors import RiskmonError
 from monitor.files import ReadOptions
-from monitor.files.positions.reader import read_positions
+from monitor.files.positions import read_positions
 from monitor.market.portfolios import Portfolio
 
 _log = logging.getLogger(__name__)
