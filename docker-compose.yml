@@ -39,6 +39,10 @@ services:
   portfolio:
     <<: *riskmon
     command: portfolio --positions /positions/positions.csv --http 0.0.0.0:9466
+    # The limits lie beside the positions, so the sample's do not apply to yours. .env wins.
+    env_file:
+      - { path: "${POSITIONS:-./positions}/limits.env", required: false }
+      - .env
     environment: *store-environment
     depends_on: *store-dependencies
     volumes:
@@ -106,6 +110,10 @@ services:
 
   prometheus:
     image: prom/prometheus:v3.15.0
+    command:
+      - --config.file=/etc/prometheus/prometheus.yml
+      - --storage.tsdb.path=/prometheus
+      - --web.external-url=http://127.0.0.1:9090 # for the link in each alert
     ports: ["127.0.0.1:9090:9090"]
     volumes:
       - prometheus:/prometheus
@@ -114,6 +122,24 @@ services:
     healthcheck:
       <<: *health
       test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
+
+  alertmanager:
+    image: prom/alertmanager:v0.34.1
+    entrypoint: [sh, -c, 'sh /etc/alertmanager/configure.sh /tmp && exec alertmanager "$$@"', sh]
+    command:
+      - --config.file=/tmp/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --web.external-url=http://127.0.0.1:9093
+      - --cluster.listen-address=
+    environment: [ALERT_WEBHOOK, ALERT_SLACK, ALERT_MAIL, GRAFANA_URL]
+    ports: ["127.0.0.1:9093:9093"]
+    volumes:
+      - alertmanager:/alertmanager
+      - ./grafana/alertmanager:/etc/alertmanager:ro
+    restart: unless-stopped
+    healthcheck:
+      <<: *health
+      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9093/-/ready"]
 
   grafana:
     image: grafana/grafana:13.2.3
@@ -124,6 +150,8 @@ services:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/overview.json
       GF_ANALYTICS_REPORTING_ENABLED: "false"
+      # Otherwise each start replaces the image's data source plugins with the newest ones.
+      GF_PLUGINS_PREINSTALL_AUTO_UPDATE: "false"
     depends_on:
       postgres: { condition: service_healthy }
       prometheus: { condition: service_started }
@@ -139,6 +167,7 @@ services:
       test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]
 
 volumes:
+  alertmanager:
   compiled:
   grafana:
   kafka:

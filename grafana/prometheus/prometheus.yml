@@ -5,6 +5,10 @@ global:
 rule_files:
   - rules/*.yml
 
+alerting:
+  alertmanagers:
+    - static_configs: [{ targets: ["alertmanager:9093"] }]
+
 # A compose service's name resolves to each of its containers, so --scale needs no change here.
 scrape_configs:
   - job_name: riskmon

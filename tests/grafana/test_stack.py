@@ -9,7 +9,6 @@ import json
 import math
 import re
 import shutil
-import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -19,23 +18,23 @@ from types import SimpleNamespace
 import numpy as np
 import psycopg
 import pytest
+from dotenv import dotenv_values
 
 from monitor.market.calendars import Calendar
 from producers.simulator import SYMBOLS, SimulatedMarket
 from tests.grafana.files import (
     DASHBOARDS,
-    DATASOURCES,
     EXAMPLE_ENV,
-    PROMETHEUS,
     RULES,
     interpolated,
     queries,
 )
+from tests.grafana.stack import avoid_midnight, create_reader, scraping
 from tests.producers.feeds.servers import SERVERS
 from tests.service.portfolios.support import start as start_portfolio
 from tests.service.rig import RunningMonitor, eventually, rigged
 from tests.support.bars import joined
-from tests.support.command import RISKMON, clean_environment
+from tests.support.command import RISKMON
 from tests.support.needs import ROOT, need
 from tests.support.prometheus import Prometheus
 
@@ -46,7 +45,6 @@ PORTFOLIO = "o'portfolio"
 VARIABLES = {"symbol": FALLEN, "portfolio": PORTFOLIO, "level": "0.01", "model": "calibrated"}
 # The next session is forecast only once this one has closed.
 AFTER_THE_CLOSE = {"symbol: Next session's VaR: A", "symbol: Next session's ES: A"}
-READER_PASSWORD = "it's a \\ $ecret"
 
 
 def troubled_bars():
@@ -82,46 +80,15 @@ def start_portfolios(rig, folder, settings):
     """The stack's sample portfolio, and one of the symbols in trouble that is over its limits."""
     path, sample = folder / "positions.csv", (ROOT / "positions/positions.csv").read_text()
     path.write_text(f"{sample}{PORTFOLIO},{FALLEN},1000\n{PORTFOLIO},{STOPPED},1000\n")
-    limits = f"{settings['RISKMON_VAR_LIMITS']},{PORTFOLIO}=1"
+    limits = f"{dotenv_values(ROOT / 'positions/limits.env')['RISKMON_VAR_LIMITS']},{PORTFOLIO}=1"
     flags = "--var-limits", limits, "--es-limits", f"{PORTFOLIO}=1"
     return start_portfolio(rig, folder, *flags, env=settings)
-
-
-def create_reader(store_url):
-    """As the image does on its first start, before the monitor has made a table."""
-    script = ROOT / "grafana/postgres/reader.sql"
-    environment = clean_environment(GRAFANA_READER_PASSWORD=READER_PASSWORD)
-    subprocess.run(
-        ["psql", "-v", "ON_ERROR_STOP=1", "-qf", script, store_url], env=environment, check=True
-    )
-    user = DATASOURCES["riskmon-store"]["user"]
-    return psycopg.connect(store_url, user=user, password=READER_PASSWORD, autocommit=True)
-
-
-def scraping(**processes):
-    """The stack's configuration, with these processes in place of each name in its DNS."""
-    jobs = [
-        {
-            "job_name": job["job_name"],
-            "static_configs": [
-                {"targets": [f"127.0.0.1:{process.port}" for process in processes[name]]}
-                for name in job["dns_sd_configs"][0]["names"]
-            ],
-        }
-        for job in PROMETHEUS["scrape_configs"]
-    ]
-    return {
-        "global": {"scrape_interval": "2s", "evaluation_interval": "2s"},
-        "rule_files": [str(ROOT / "grafana/prometheus" / p) for p in PROMETHEUS["rule_files"]],
-        "scrape_configs": jobs,
-    }
 
 
 @pytest.fixture(scope="module")
 def stack(broker, postgres, tmp_path_factory):
     need(shutil.which("prometheus") and shutil.which("psql"), "Prometheus and psql")
-    # At midnight UTC the crashed symbol's session would end under the tests.
-    eventually(lambda: 120 < time.time() % 86_400 < 86_400 - 240, "midnight pass", seconds=400)
+    avoid_midnight()
     folder, store_url = tmp_path_factory.mktemp("stack"), postgres.new_database()
     with ExitStack() as running:
         reader = running.enter_context(create_reader(store_url))
@@ -192,16 +159,17 @@ def test_overrides_and_transformations_name_columns_that_exist(stack):
             renamed = step["options"].get("renameByName", {})
             assert set(renamed) <= known | {"symbol"}, name
             known.update(renamed.values())
+        shown = panel["options"].get("reduceOptions", {}).get("fields")
+        assert not shown or shown.strip("/^$") in known, name
         assert {o["matcher"]["options"] for o in panel["fieldConfig"]["overrides"]} <= known, name
 
 
-def test_variables_offer_their_defaults(stack):
-    for variable in (
-        v for snapshots in DASHBOARDS.values() for v in snapshots["templating"]["list"]
-    ):
+def test_the_menus_offer_the_symbols_and_portfolios(stack):
+    variables = [v for dashboard in DASHBOARDS.values() for v in dashboard["templating"]["list"]]
+    for variable in (variable for variable in variables if variable["type"] == "query"):
         metric, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()
         values = stack.prometheus.get(f"label/{label}/values", **{"match[]": metric})
-        assert variable.get("current", {"value": VARIABLES[variable["name"]]})["value"] in values
+        assert VARIABLES[variable["name"]] in values
 
 
 def test_rules_run_and_read_only_metrics_that_exist(stack):
@@ -261,10 +229,3 @@ def test_a_replay_of_2020_shows_as_2020(stack):
     assert [str(datetime.fromtimestamp(r["Session"] / 1000, UTC).date()) for r in chart] == days
     assert [row["Session"] for row in table] == days[::-1]
     assert [row["Outcome"] == "not scored" for row in table] == [False] * 4 + [True]
-
-
-def test_grafana_cannot_write_even_if_it_asks_to(stack):
-    stack.reader.execute("SET default_transaction_read_only = off")
-    for statement in ("DELETE FROM daily_revisions", "DROP VIEW daily", "CREATE TABLE t (x int)"):
-        with pytest.raises(psycopg.errors.InsufficientPrivilege):
-            stack.reader.execute(statement)

@@ -11,6 +11,14 @@ datasources:
       timeInterval: 15s # the scrape interval, from which $__rate_interval is worked out
       manageAlerts: true # lists Prometheus's rules under Alerting
 
+  - name: Alertmanager
+    uid: riskmon-alertmanager
+    type: alertmanager
+    access: proxy
+    url: http://alertmanager:9093
+    jsonData:
+      implementation: prometheus
+
   - name: Store
     uid: riskmon-store
     type: grafana-postgresql-datasource
