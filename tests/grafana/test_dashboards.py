@@ -8,6 +8,7 @@ from itertools import product
 import jsonschema
 import pytest
 
+from monitor.risk.method import Method
 from tests.grafana.files import COMPOSE, DASHBOARDS, DATASOURCES, queries
 from tests.support.needs import ROOT, need
 
@@ -89,13 +90,37 @@ def test_panels_explain_themselves_and_do_not_overlap(dashboard):
 @each_dashboard
 def test_its_data_sources_variables_and_links_exist(dashboard):
     variables = dashboard["templating"]["list"]
-    for user in (*dashboard["panels"], *variables):
+    for user in (*dashboard["panels"], *(v for v in variables if v["type"] == "query")):
         assert DATASOURCES[user["datasource"]["uid"]]["type"] == user["datasource"]["type"]
     text = json.dumps(dashboard)
     assert set(re.findall(r"\$\{?([a-z]+)", text)) == {variable["name"] for variable in variables}
     uids = [other["uid"] for other in DASHBOARDS.values()]
     assert uids.count(dashboard["uid"]) == 1
     assert set(re.findall(r"/d/([\w-]+)", text)) <= set(uids)
+
+
+@each_dashboard
+def test_a_variable_keeps_the_users_choice(dashboard):
+    """Whenever Grafana loads a variable's options, a value that is not among them is replaced."""
+    defaults = {"level": set(map(str, Method().levels)), "model": set(Method().forecasters)}
+    for variable in dashboard["templating"]["list"]:
+        assert variable["allowCustomValue"]
+        if variable["name"] in defaults:
+            # Options from a query would be missing, or partly so, just after a start.
+            assert variable["type"] == "custom"
+            options = variable["query"].split(",")
+            assert set(options) == defaults[variable["name"]]
+            assert variable["current"]["value"] == options[0]
+        else:
+            assert variable["refresh"] == 1, "on load only; 2 is at every refresh"
+            assert "$" not in variable["query"], "it would load again when another one changes"
+
+
+@each_dashboard
+def test_a_single_figure_says_when_there_is_none(dashboard):
+    for panel in (panel for panel in dashboard["panels"] if panel["type"] == "stat"):
+        assert panel["fieldConfig"]["defaults"]["noValue"], panel["title"]
+        assert panel["options"]["textMode"] == "value", "an empty result has no name to show"
 
 
 def test_no_panel_can_show_an_old_figure_as_current():
