@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from monitor.errors import RiskmonError
+from monitor.store import lock_waits
 
 VERSION_TABLE = "riskmon_schema"
 _MIGRATION_LOCK = 0x7269736B6D6F6E  # "riskmon"
@@ -74,8 +75,9 @@ class Database:
     @contextmanager
     def exclusively(self) -> Iterator[sa.Connection]:
         """As `writing`, but one at a time among all who start on this database."""
-        with self.writing() as connection:
+        with self.writing() as connection, ExitStack() as watching:
             if self.is_postgres:
+                watching.enter_context(lock_waits.reported(connection))
                 connection.exec_driver_sql("SET LOCAL lock_timeout = '10min'")
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
             yield connection
