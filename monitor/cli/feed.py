@@ -2,6 +2,7 @@
 
 import re
 import signal
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Literal
 from urllib.parse import urlsplit
@@ -11,12 +12,13 @@ import typer
 from monitor.cli.options import CalendarOptions, HttpAddress, KafkaOptions, option, parse_address
 from monitor.cli.settings import configurable, split_list
 from monitor.cli.signals import run_until_signalled
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, settings_as_flags
 
 if TYPE_CHECKING:
+    from monitor.kafka.config import KafkaConfig
+    from monitor.market.calendars import Calendars
+    from producers.feeds.feed import Feed
     from producers.feeds.vendor import Vendor
-
-feed = typer.Typer(help="Send a live feed's bars to Kafka.")
 
 Symbols = Annotated[list[str], typer.Argument(metavar="SYMBOL", help="In the vendor's spelling.")]
 StreamUrl = Annotated[str, option("Vendor", "The websocket server.", metavar="URL")]
@@ -47,6 +49,53 @@ class AllHoursOptions(CalendarOptions):
     calendar: Annotated[str, option("Calendars", "An exchange's MIC, or 24/7.")] = "24/7"
 
 
+@dataclass(frozen=True)
+class FeedRequest:
+    """A vendor's command line, parsed. `riskmon feed` runs it, and so does `demo --feed`."""
+
+    vendor: "Vendor"
+    symbols: list[str]
+    options: FeedOptions
+    calendars: CalendarOptions
+    kafka: KafkaOptions
+
+    def build(self, broker: "KafkaConfig", topic: str, calendars: "Calendars") -> "Feed":
+        from producers.feeds.feed import Feed, FeedSettings
+
+        settings = FeedSettings(
+            symbols=self.symbols,
+            topic=topic,
+            history_days=self.options.history,
+            silence_seconds=self.options.feed_silence,
+            buffer_bars=self.options.feed_buffer,
+        )
+        return Feed(self.vendor, broker, calendars, settings)
+
+
+def _run(request: FeedRequest | None) -> None:
+    """There is no request after `feed simulated`, which has no vendor and runs by itself."""
+    import asyncio
+
+    from monitor.serving import serving
+    from producers.feeds.metrics import status_application
+
+    async def until_signalled(live: "Feed", address: tuple[str, int]) -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        async with serving(status_application(live), *address):
+            await live.run(stop)
+
+    if request:
+        with settings_as_flags():
+            address, kafka = parse_address(request.options.http, "--http"), request.kafka
+            live = request.build(kafka.build(), kafka.bars_topic, request.calendars.build())
+            asyncio.run(until_signalled(live, address))
+
+
+feed = typer.Typer(help="Send a live feed's bars to Kafka.", result_callback=_run)
+
+
 @feed.command()
 @configurable
 def alpaca(
@@ -59,12 +108,12 @@ def alpaca(
     ] = "iex",
     alpaca_stream_url: StreamUrl = "wss://stream.data.alpaca.markets",
     alpaca_rest_url: RestUrl = "https://data.alpaca.markets",
-) -> None:
+) -> FeedRequest:
     """US stocks from Alpaca. Needs APCA_API_KEY_ID and APCA_API_SECRET_KEY."""
     from producers.feeds.alpaca import Alpaca
 
     vendor = Alpaca(*_check_urls("alpaca", alpaca_stream_url, alpaca_rest_url), alpaca_feed)
-    _run(vendor, [symbol.upper() for symbol in symbols], options, calendars, kafka)
+    return FeedRequest(vendor, _check_symbols(map(str.upper, symbols)), options, calendars, kafka)
 
 
 @feed.command()
@@ -79,14 +128,15 @@ def massive(
         str | None, option("Vendor", "The websocket server, if not Massive's.", metavar="URL")
     ] = None,
     massive_rest_url: RestUrl = "https://api.massive.com",
-) -> None:
+) -> FeedRequest:
     """US stocks from Massive (Polygon). Needs MASSIVE_API_KEY."""
     from producers.feeds.massive import Massive
 
     usual_url = "wss://delayed.massive.com" if massive_delayed else "wss://socket.massive.com"
     urls = _check_urls("massive", massive_stream_url or usual_url, massive_rest_url)
+    vendor = Massive(*urls, massive_delayed)
     # Letter case is kept: Massive writes a preferred share as BACpB.
-    _run(Massive(*urls, massive_delayed), symbols, options, calendars, kafka)
+    return FeedRequest(vendor, _check_symbols(symbols), options, calendars, kafka)
 
 
 @feed.command()
@@ -98,12 +148,12 @@ def binance(
     kafka: KafkaOptions,
     binance_stream_url: StreamUrl = "wss://data-stream.binance.vision",
     binance_rest_url: RestUrl = "https://data-api.binance.vision",
-) -> None:
+) -> FeedRequest:
     """Spot pairs from Binance, such as BTCUSDT. Needs no key."""
     from producers.feeds.binance import Binance
 
     vendor = Binance(*_check_urls("binance", binance_stream_url, binance_rest_url))
-    _run(vendor, [symbol.upper() for symbol in symbols], options, calendars, kafka)
+    return FeedRequest(vendor, _check_symbols(map(str.upper, symbols)), options, calendars, kafka)
 
 
 @feed.command()
@@ -122,40 +172,7 @@ def simulated(
     run_until_signalled(SimulatedFeed(kafka.build(), kafka.bars_topic, history).run(*address))
 
 
-def _run(
-    vendor: "Vendor",
-    symbols: list[str],
-    options: FeedOptions,
-    calendars: CalendarOptions,
-    kafka: KafkaOptions,
-) -> None:
-    import asyncio
-
-    from monitor.serving import serving
-    from producers.feeds.feed import Feed, FeedSettings
-    from producers.feeds.metrics import status_application
-
-    address = parse_address(options.http, "--http")
-    settings = FeedSettings(
-        symbols=_check_symbols(symbols),
-        topic=kafka.bars_topic,
-        history_days=options.history,
-        silence_seconds=options.feed_silence,
-        buffer_bars=options.feed_buffer,
-    )
-    live = Feed(vendor, kafka.build(), calendars.build(), settings)
-
-    async def until_signalled() -> None:
-        stop = asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
-        async with serving(status_application(live), *address):
-            await live.run(stop)
-
-    asyncio.run(until_signalled())
-
-
-def _check_symbols(arguments: list[str]) -> list[str]:
+def _check_symbols(arguments: Iterable[str]) -> list[str]:
     symbols = list(dict.fromkeys(split_list(",".join(arguments))))
     for symbol in symbols or [""]:
         if not re.fullmatch(r"\w[\w.-]{0,63}", symbol):

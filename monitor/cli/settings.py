@@ -7,18 +7,20 @@ import inspect
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
 import typer
 from typer.models import OptionInfo
 
 from monitor.errors import RiskmonError, settings_as_flags
 
+Result = TypeVar("Result")
+
 # One file serves all commands, so a key is unknown only if no command takes it.
 _known_keys: set[str] = set()
 
 
-def configurable(command: Callable[..., None]) -> Callable[..., None]:
+def configurable(command: Callable[..., Result]) -> Callable[..., Result]:
     """Give a Typer command its variables and `--config`, and spread its option groups.
 
     A parameter whose type is a dataclass is a group: each field becomes an option.
@@ -54,13 +56,13 @@ def configurable(command: Callable[..., None]) -> Callable[..., None]:
     )
 
     @functools.wraps(command)
-    def wrapper(config: Path | None, **values: Any) -> None:
+    def wrapper(config: Path | None, **values: Any) -> Result:
         built = {
             name: group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
             for name, group in groups.items()
         }
         with settings_as_flags():
-            command(**built, **values)
+            return command(**built, **values)
 
     keyword = inspect.Parameter.KEYWORD_ONLY
     parameters = [_with_variable(parameter).replace(kind=keyword) for parameter in parameters]

@@ -17,25 +17,12 @@ from monitor.cli.app import app
 from monitor.errors import RiskmonError
 from monitor.kafka.config import KafkaConfig
 from tests.producers.feeds.running import eventually, fill, last_versions
-from tests.producers.feeds.servers import KEY, KEYS, SECRET, SERVERS, flat
+from tests.producers.feeds.servers import KEY, SECRET, SERVERS, flat
 from tests.support.command import RISKMON, clean_environment
 from tests.support.kafka import ApacheKafka, read_topic
-from tests.support.needs import ROOT, free_port
+from tests.support.needs import ROOT
 
 slow = partial(pytest.param, marks=pytest.mark.slow)
-
-
-@pytest.fixture
-def environment():
-    """Made-up keys, and a closed local port in place of every default address."""
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        nowhere = "{}:{}".format(*closed.getsockname())
-        variables = {"RISKMON_KAFKA": nowhere, "RISKMON_HTTP": f"127.0.0.1:{free_port()}"}
-        for vendor in map(str.upper, SERVERS):
-            variables[f"RISKMON_{vendor}_STREAM_URL"] = f"ws://{nowhere}"
-            variables[f"RISKMON_{vendor}_REST_URL"] = f"http://{nowhere}"
-        yield variables | KEYS | {"POLYGON_API_KEY": ""}
 
 
 async def get(address, path):

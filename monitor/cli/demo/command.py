@@ -2,10 +2,11 @@ from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
+from monitor.cli.demo.feed import parse_feed
 from monitor.cli.files import FileOptions
 from monitor.cli.options import (
     DEFAULT_HTTP,
@@ -18,12 +19,15 @@ from monitor.cli.output import note
 from monitor.cli.portfolio.options import LimitOptions
 from monitor.cli.replay import parse_speed
 from monitor.cli.signals import run_until_signalled
+from monitor.errors import RiskmonError
 
 if TYPE_CHECKING:
     from monitor.market.calendars import Calendars
     from monitor.store import Store
     from producers.replay import Source
 
+_TOPIC = "demo.bars"
+_SIMULATED_TITLE = "SIMULATED market, not real prices"
 _SIMULATED_DAY = date(2025, 6, 2)
 _HISTORY_SESSIONS = 120
 _PLAYED_SESSIONS = 3
@@ -39,6 +43,10 @@ def demo(
         list[Path] | None,
         typer.Argument(metavar="FILE...", help="Minute bars; without any, a simulated market."),
     ] = None,
+    feed: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help="Live bars, such as 'binance BTCUSDT ETHUSDT'."),
+    ] = None,
     positions: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Portfolios to follow.", show_default="a simulated one"),
@@ -50,46 +58,57 @@ def demo(
     ] = None,
     http: HttpAddress = DEFAULT_HTTP,
 ) -> None:
-    """Try it: an embedded broker, the monitor and a replay, with a live table."""
+    """Try it: an embedded broker, the monitor and a replay or a live feed, with a live table."""
+    if feed and files:
+        raise RiskmonError("the demo plays either files or a --feed; leave one out")
     pace, method, address = parse_speed(speed), settings.build(), parse_address(http, "--http")
+    request = parse_feed(feed, exchanges) if feed else None
     note("starting; the first run compiles the estimator, which takes a few seconds more")
 
     from monitor.cli.demo.broker import embedded_broker
     from monitor.cli.demo.portfolios import portfolio_service
     from monitor.cli.demo.show import Show
+    from monitor.cli.demo.sources import BarSource, LiveFeed, Replay
     from monitor.kafka.config import KafkaConfig
     from monitor.market.freshness import Freshness
     from monitor.service.symbols.service import SymbolService
     from monitor.service.symbols.settings import SymbolSettings, Topics
     from monitor.store import Database, Store, leases
 
-    calendars = exchanges.build()
-    with ExitStack() as stack:
-        recorded = stack.enter_context(reading.open(files, calendars)) if files else None
-        broker = KafkaConfig(
-            stack.enter_context(embedded_broker()), idempotence=False, partitions=2
-        )
-        url = store or f"sqlite:///{stack.enter_context(TemporaryDirectory())}/demo.db"
-        database, topics = stack.enter_context(Database(url)), Topics(bars="demo.bars")
-        leases.reset_for_demo(database, topics.bars)
-        results = Store(database, method, calendars)
-        monitor = SymbolService(
-            SymbolSettings(
-                broker=broker,
+    calendars = (request.calendars if request else exchanges).build()
+    source: BarSource | None = LiveFeed(request, calendars, once) if request else None
+
+    async def play(show: Show, results: Store) -> None:
+        with embedded_broker() as servers:
+            leases.reset_for_demo(results.database, _TOPIC)
+            own = SymbolSettings(
+                broker=KafkaConfig(servers, idempotence=False, partitions=2),
                 method=method,
                 calendars=calendars,
-                freshness=Freshness(replay=True),
-                topics=topics,
-            ),
-            results,
-        )
-        title = "replay of recorded bars" if files else "SIMULATED market, not real prices"
-        portfolios = None
-        if positions or not files:
-            portfolios = portfolio_service(monitor, positions, reading, limits)
-        show = Show(monitor, portfolios, recorded or _simulated(results, calendars), pace, title)
+                freshness=Freshness(replay=not feed),
+                topics=Topics(bars=_TOPIC),
+            )
+            monitor, portfolios = SymbolService(own, results), None
+            if positions or not (files or feed):
+                portfolios = portfolio_service(monitor, positions, reading, limits)
+            await show.play(monitor, portfolios, linger=not (once or feed))
+
+    async def play_on(show: Show, results: Store) -> NoReturn:
+        while True:
+            await play(show, results)
+
+    with ExitStack() as stack:
+        if files:
+            recorded = stack.enter_context(reading.open(files, calendars))
+            source = Replay(recorded, pace, "replay of recorded bars")
+        url = store or f"sqlite:///{stack.enter_context(TemporaryDirectory())}/demo.db"
+        database = stack.enter_context(Database(url))
+        leases.reset_for_demo(database, _TOPIC)  # refuses a real store before anything is written
+        results = Store(database, method, calendars)
+        source = source or Replay(_simulated(results, calendars), pace, _SIMULATED_TITLE)
         # Something else on the usual port is no reason to refuse a first try.
-        finished = run_until_signalled(show.play(address, once, any_port=http == DEFAULT_HTTP))
+        show = Show(source, address, any_port=http == DEFAULT_HTTP)
+        finished = run_until_signalled((play if once else play_on)(show, results))
     if once and not finished:
         raise typer.Exit(_INTERRUPTED)
 

@@ -30,7 +30,7 @@ _SAMPLE = Portfolio.of(
     },
 )
 _SAMPLE_LIMIT = "sample=100000"  # which the simulated shock breaches
-_WAITS = GracePeriods(minute=0.5)
+_REPLAY_WAITS = GracePeriods(minute=0.5)
 _ROWS = 5
 _STYLES = {"warning": "bold yellow", "breach": "bold red"}
 
@@ -50,7 +50,7 @@ def portfolio_service(
         method=own.method,
         calendars=own.calendars,
         freshness=own.freshness,
-        waits=_WAITS,
+        waits=_REPLAY_WAITS if own.freshness.replay else GracePeriods(),
     )
     return PortfolioService(settings, database, portfolios, file.changed if file else None)
 

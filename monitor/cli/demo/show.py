@@ -1,14 +1,15 @@
-"""The running demo: the monitor and the replay side by side, with the table over them."""
+"""The running demo: the services and their source of bars side by side, under a live table."""
 
 import asyncio
 import logging
 from contextlib import AsyncExitStack
+from typing import NoReturn
 
-from aiohttp import web
 from rich.console import Console, Group
 from rich.live import Live
 
 from monitor.cli.demo.portfolios import portfolio_table
+from monitor.cli.demo.sources import BarSource, until
 from monitor.cli.demo.table import risk_table
 from monitor.errors import RiskmonError
 from monitor.service.http import application
@@ -17,88 +18,79 @@ from monitor.service.portfolios.service import PortfolioService
 from monitor.service.symbols.service import SymbolService
 from monitor.serving import serving
 from monitor.tasks import race
-from producers.replay import Source, replay
 
 _REFRESH_SECONDS = 0.25
 
 
 class Show:
-    def __init__(
-        self,
-        monitor: SymbolService,
-        portfolios: PortfolioService | None,
-        source: Source,
-        speed: float | None,
-        title: str,
-    ) -> None:
-        self._monitor = monitor
-        self._portfolios = portfolios
+    """With `any_port`, a port that is taken gives way to a free one."""
+
+    def __init__(self, source: BarSource, address: tuple[str, int], any_port: bool) -> None:
         self._source = source
-        self._speed = speed
-        self._title = title
-        self._sent = 0
-        self._is_done = False
+        self._host, self._port = address
+        self._any_port = any_port
+        self._url = ""
 
-    async def play(self, address: tuple[str, int], once: bool, any_port: bool) -> None:
-        logging.getLogger("monitor").setLevel(logging.WARNING)
+    async def play(
+        self, monitor: SymbolService, portfolios: PortfolioService | None, linger: bool
+    ) -> None:
+        """Run until the source has ended or, with `linger`, until cancelled."""
+        for package in ("monitor", "producers"):
+            logging.getLogger(package).setLevel(logging.WARNING)
         async with AsyncExitStack() as stack:
-            try:
-                url = await stack.enter_async_context(serving(self._application(), *address))
-            except RiskmonError:
-                if not any_port:
-                    raise
-                url = await stack.enter_async_context(serving(self._application(), address[0], 0))
+            await self._serve(stack, monitor, portfolios)
+            services = [service.run() for service in (monitor, portfolios) if service]
+            await race(*services, self._send(monitor, portfolios, linger))
+
+    async def _serve(
+        self, stack: AsyncExitStack, monitor: SymbolService, portfolios: PortfolioService | None
+    ) -> None:
+        async def listen(port: int) -> str:
+            app = application(monitor)
+            if portfolios:
+                app.add_routes([portfolios_route(portfolios)])
+            return await stack.enter_async_context(serving(app, self._host, port))
+
+        try:
+            url = await listen(self._port)
+        except RiskmonError:
+            if not self._any_port:
+                raise
+            url = await listen(0)
+        if url != self._url:
             Console(stderr=True).print(f"riskmon demo on {url}/  (Ctrl-C stops it)")
-            portfolios = [self._portfolios.run()] if self._portfolios else []
-            await race(self._monitor.run(), *portfolios, self._replay(), self._display(once))
+        self._url, self._port = url, int(url.rpartition(":")[2])
 
-    def _application(self) -> web.Application:
-        app = application(self._monitor)
-        if self._portfolios:
-            app.add_routes([portfolios_route(self._portfolios)])
-        return app
-
-    async def _replay(self) -> None:
-        settings = self._monitor.settings
-        while self._monitor.metrics.problems:  # noqa: ASYNC110
-            await asyncio.sleep(0.05)
-        sent = await replay(
-            self._source,
-            settings.broker,
-            settings.topics.bars,
-            settings.calendars,
-            speed=self._speed,
-            progress=self._advance,
-        )
-        while not self._has_processed(sent):  # noqa: ASYNC110
-            await asyncio.sleep(0.05)
-        self._is_done = True
-        await asyncio.Event().wait()
-
-    def _has_processed(self, bars: int) -> bool:
-        offsets = [
-            self._monitor.committed,
-            *([self._portfolios.finished] if self._portfolios else []),
-        ]
-        return all(sum(each.values()) >= bars for each in offsets)
-
-    async def _display(self, once: bool) -> None:
+    async def _send(
+        self, monitor: SymbolService, portfolios: PortfolioService | None, linger: bool
+    ) -> None:
         """On a terminal the table is redrawn in place; elsewhere it is printed once, at the end."""
-        with Live(auto_refresh=False, redirect_stderr=False) as screen:
-            while not self._is_done:
-                self._draw(screen, f"{self._sent:,} of {self._source.rows:,} bars")
+
+        def is_processed(bars: int) -> bool:
+            offsets = [monitor.committed, *([portfolios.finished] if portfolios else [])]
+            return all(sum(each.values()) >= bars for each in offsets)
+
+        async def send() -> None:
+            await until(lambda: not monitor.metrics.problems)
+            await self._source.send(monitor.settings, is_processed)
+            await asyncio.sleep(_REFRESH_SECONDS)  # the live figures follow the commit
+
+        async def redraw() -> NoReturn:
+            while True:
+                self._draw(screen, monitor, portfolios)
                 await asyncio.sleep(_REFRESH_SECONDS)
-            await asyncio.sleep(_REFRESH_SECONDS)
-            self._draw(screen, f"all {self._sent:,} bars processed")
-        if not once:
+
+        with Live(auto_refresh=False, redirect_stderr=False) as screen:
+            await race(send(), redraw())
+            self._draw(screen, monitor, portfolios)
+        if linger:
             await asyncio.Event().wait()
 
-    def _draw(self, screen: Live, progress: str) -> None:
-        method, title = self._monitor.settings.method, f"{self._title}: {progress}"
-        portfolios = [portfolio_table(self._portfolios)] if self._portfolios else []
-        rows = max(screen.console.height - 10 - sum(table.row_count + 6 for table in portfolios), 8)
-        symbols = risk_table(self._monitor.trackers(), method, title, rows)
-        screen.update(Group(symbols, *portfolios), refresh=True)
-
-    def _advance(self, rows: int) -> None:
-        self._sent += rows
+    def _draw(
+        self, screen: Live, monitor: SymbolService, portfolios: PortfolioService | None
+    ) -> None:
+        title = f"{self._source.title}: {self._source.progress()}"
+        below = [portfolio_table(portfolios)] if portfolios else []
+        rows = max(screen.console.height - 10 - sum(table.row_count + 6 for table in below), 8)
+        symbols = risk_table(monitor.trackers(), monitor.settings.method, title, rows)
+        screen.update(Group(symbols, *below), refresh=True)
