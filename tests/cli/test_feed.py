@@ -102,7 +102,7 @@ async def test_a_feed_runs_until_it_is_signalled(
             log = await log_after(process, stop)
 
     assert process.returncode == 0, log
-    assert last_versions(messages) == server.portfolio
+    assert last_versions(messages) == server.book
     delivered = samples["riskmon_feed_bars_total delivered"]
     assert delivered == samples["riskmon_feed_backfilled_bars_total"] + 1
     assert log.endswith(f"stopped; {delivered:.0f} bars delivered\n")
