@@ -12,28 +12,19 @@ from typing import NoReturn
 
 import numpy as np
 from aiohttp import web
-from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError
-from prometheus_client import (
-    CONTENT_TYPE_PLAIN_0_0_4,
-    CollectorRegistry,
-    Counter,
-    Gauge,
-    generate_latest,
-)
+from prometheus_client import CollectorRegistry, Counter, Gauge, generate_latest
 
 from monitor.errors import RiskmonError
-from monitor.kafka.codec import encode, to_messages
 from monitor.kafka.config import KafkaConfig
+from monitor.kafka.errors import OUTAGES
+from monitor.kafka.publisher import Publisher, keyed_bars
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendar
-from monitor.serving import serving
+from monitor.serving import Listener, serving, status_application
 from producers.simulator import SimulatedMarket
 
 _log = logging.getLogger(__name__)
 _TICK_SECONDS = 0.25
-# An idempotent producer retries for ever, so the wait for a lost broker is ours to end.
-_ACK_TIMEOUT_SECONDS = 60
 
 
 class SimulatedFeed:
@@ -50,15 +41,15 @@ class SimulatedFeed:
         self._next_minute = self._calendar.sessions[today - history].open
         self._status = _Status()
 
-    async def run(self, host: str, port: int) -> NoReturn:
+    async def run(self, listener: Listener) -> NoReturn:
         """Send bars, and serve /metrics and /healthz, until cancelled."""
-        async with serving(self._status.application(), host, port):
+        async with serving(self._status.application(), listener):
             await self._broker.ensure_topics([self._topic])
-            async with self._broker.producer() as producer:
+            async with Publisher(self._broker) as publisher:
                 _log.info("sending SIMULATED bars; the monitor needs --symbol-calendars SIM.*=24/7")
                 while True:
                     for bars in self._finished_bars():
-                        await self._send(producer, bars)
+                        await self._send(publisher, bars)
                     self._status.is_current = True
                     await asyncio.sleep(_TICK_SECONDS)
 
@@ -74,15 +65,10 @@ class SimulatedFeed:
     def _session_at(self, minute: int) -> int:
         return int(self._calendar.locate(np.array([minute]))[0][0])
 
-    async def _send(self, producer: AIOKafkaProducer, bars: Bars) -> None:
+    async def _send(self, publisher: Publisher, bars: Bars) -> None:
         try:
-            async with asyncio.timeout(_ACK_TIMEOUT_SECONDS):
-                sent = [
-                    await producer.send(self._topic, encode(message), message.symbol.encode())
-                    for message in to_messages(bars)
-                ]
-                await asyncio.gather(*sent)
-        except (KafkaError, TimeoutError) as error:
+            await publisher.publish(self._topic, keyed_bars(bars))
+        except OUTAGES as error:
             raise RiskmonError(
                 f"Kafka at {self._broker.servers} stopped taking bars ({type(error).__name__}); "
                 "check the broker and start the feed again, as a repeated bar changes nothing"
@@ -105,17 +91,11 @@ class _Status:
         ).labels("simulated", "delivered")
 
     def application(self) -> web.Application:
-        async def metrics(_: web.Request) -> web.Response:
-            body = generate_latest(self._registry)
-            return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
-
-        async def health(_: web.Request) -> web.Response:
-            text, status = ("ok\n", 200) if self.is_current else ("backfilling\n", 503)
-            return web.Response(text=text, status=status)
-
-        app = web.Application()
-        app.add_routes([web.get("/metrics", metrics), web.get("/healthz", health)])
-        return app
+        return status_application(
+            lambda: [generate_latest(self._registry)],
+            lambda: [] if self.is_current else ["backfilling"],
+            strict_health=True,
+        )
 
     def _gauge(self, name: str, text: str) -> Gauge:
         gauge = Gauge(f"riskmon_feed_{name}", text, ["vendor"], registry=self._registry)

@@ -9,7 +9,14 @@ from urllib.parse import urlsplit
 
 import typer
 
-from monitor.cli.options import CalendarOptions, HttpAddress, KafkaOptions, option, parse_address
+from monitor.cli.options import (
+    CalendarOptions,
+    HttpAddress,
+    HttpToken,
+    KafkaOptions,
+    listener,
+    option,
+)
 from monitor.cli.settings import configurable, split_list
 from monitor.cli.signals import run_until_signalled
 from monitor.errors import RiskmonError, settings_as_flags
@@ -42,6 +49,7 @@ class FeedOptions:
     ] = 200_000
     # One above the monitor's port, so that the two run side by side.
     http: HttpAddress = "127.0.0.1:9465"
+    http_token: HttpToken = None
 
 
 @dataclass(frozen=True)
@@ -76,19 +84,20 @@ def _run(request: FeedRequest | None) -> None:
     """There is no request after `feed simulated`, which has no vendor and runs by itself."""
     import asyncio
 
-    from monitor.serving import serving
-    from producers.feeds.metrics import status_application
+    from monitor.serving import Listener, serving
+    from producers.feeds.metrics import feed_application
 
-    async def until_signalled(live: "Feed", address: tuple[str, int]) -> None:
+    async def until_signalled(live: "Feed", address: Listener) -> None:
         stop = asyncio.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
-        async with serving(status_application(live), *address):
+        async with serving(feed_application(live), address):
             await live.run(stop)
 
     if request:
         with settings_as_flags():
-            address, kafka = parse_address(request.options.http, "--http"), request.kafka
+            address = listener(request.options.http, request.options.http_token)
+            kafka = request.kafka
             live = request.build(kafka.build(), kafka.bars_topic, request.calendars.build())
             asyncio.run(until_signalled(live, address))
 
@@ -164,12 +173,13 @@ def simulated(
         int, option("Feed", "Sessions to send before today's.", metavar="DAYS", min=0, max=5000)
     ] = 45,
     http: HttpAddress = FeedOptions.http,
+    http_token: HttpToken = None,
 ) -> None:
     """Six made-up symbols, SIM.*, in real time on the 24/7 calendar. Not real prices."""
     from producers.simulated_feed import SimulatedFeed
 
-    address = parse_address(http, "--http")
-    run_until_signalled(SimulatedFeed(kafka.build(), kafka.bars_topic, history).run(*address))
+    address = listener(http, http_token)
+    run_until_signalled(SimulatedFeed(kafka.build(), kafka.bars_topic, history).run(address))
 
 
 def _check_symbols(arguments: Iterable[str]) -> list[str]:

@@ -27,8 +27,29 @@ Files = Annotated[
 
 
 @dataclass(frozen=True)
-class FileOptions:
-    """The options that settle what a file leaves open."""
+class TableOptions:
+    """The options that settle what any table leaves open, one of positions too."""
+
+    decimal: Annotated[Literal["point", "comma"] | None, option("Files", "The decimal mark.")] = (
+        None
+    )
+    encoding: Annotated[
+        str | None, option("Files", "The code page of text that is not Unicode, such as cp1251.")
+    ] = None
+    columns: Annotated[
+        str, option("Files", "Columns by name or number, such as time=Dates,close=TRDPRC_1.")
+    ] = ""
+
+    def build(self) -> "ReadOptions":
+        from monitor.files import ReadOptions
+
+        parsed: dict[str, Any] = {"columns": split_pairs(self.columns, "--columns", "close=Last")}
+        return ReadOptions(**vars(self) | parsed)
+
+
+@dataclass(frozen=True)
+class FileOptions(TableOptions):
+    """The options that settle what a file of bars leaves open."""
 
     symbol: Annotated[str | None, option("Files", "The symbol of files that hold none.")] = None
     timezone: Annotated[
@@ -40,24 +61,9 @@ class FileOptions:
     date_order: Annotated[
         Literal["dmy", "mdy", "ymd"] | None, option("Files", "How to read 01/02/03.")
     ] = None
-    decimal: Annotated[Literal["point", "comma"] | None, option("Files", "The decimal mark.")] = (
-        None
-    )
-    encoding: Annotated[
-        str | None, option("Files", "The code page of text that is not Unicode, such as cp1251.")
-    ] = None
-    columns: Annotated[
-        str, option("Files", "Columns by name or number, such as time=Dates,close=TRDPRC_1.")
-    ] = ""
     price_scale: Annotated[
         float | None, option("Files", "What fixed-point prices are divided by, such as 10000.")
     ] = None
-
-    def build(self) -> "ReadOptions":
-        from monitor.files import ReadOptions
-
-        parsed: dict[str, Any] = {"columns": split_pairs(self.columns, "--columns", "close=Last")}
-        return ReadOptions(**vars(self) | parsed)
 
     def open(self, paths: Sequence[Path], calendars: "Calendars") -> "BarSource":
         """Read the files, saying on stderr how."""

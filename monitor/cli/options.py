@@ -23,12 +23,17 @@ if TYPE_CHECKING:
     from monitor.kafka.config import KafkaConfig
     from monitor.market.calendars import Calendars
     from monitor.market.freshness import Freshness
+    from monitor.serving import Listener
 
 DEFAULT_STORE = "sqlite:///riskmon.db"
 DEFAULT_HTTP = "127.0.0.1:9464"
 
 StoreUrl = Annotated[str, typer.Option(metavar="URL", help="The store, as an SQLAlchemy URL.")]
 HttpAddress = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where to serve HTTP.")]
+HttpToken = Annotated[
+    str | None,
+    typer.Option(metavar="TOKEN", help="What requests must show. Prefer RISKMON_HTTP_TOKEN."),
+]
 ActionsFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Rows of symbol,date,split,dividend.")
 ]
@@ -44,6 +49,12 @@ def parse_address(address: str, flag: str) -> tuple[str, int]:
     if not host or "/" in host or not port.isdecimal() or int(port) > 65_535:
         raise RiskmonError(f"{flag} takes HOST:PORT, such as 127.0.0.1:9092")
     return host.strip("[]"), int(port)
+
+
+def listener(http: str, token: str | None) -> "Listener":
+    from monitor.serving import Listener
+
+    return Listener(*parse_address(http, "--http"), (token or "").strip() or None)
 
 
 def check_topic(name: str, flag: str) -> str:
@@ -145,7 +156,11 @@ class KafkaOptions:
     ] = "127.0.0.1:9092"
     bars_topic: Annotated[str, option("Kafka", "The topic of bars.")] = "market.bars"
     partitions: Annotated[int, option("Kafka", "Partitions of a new topic.", min=1)] = 6
-    replication: Annotated[int, option("Kafka", "Replicas of a new topic.", min=1)] = 1
+    replication: Annotated[
+        int | None,
+        option("Kafka", "Replicas of a new topic.", min=1, show_default="3, or every broker"),
+    ] = None
+    read_committed: Annotated[bool, option("Kafka", "Skip aborted transactions.")] = True
     idempotence: Annotated[bool, option("Kafka", "Use the idempotent producer.")] = True
     kafka_tls: Annotated[bool, option("Kafka", "Connect over TLS.")] = False
     kafka_ca: Annotated[Path | None, option("Kafka", "CA certificates (PEM); implies TLS.")] = None
@@ -184,6 +199,7 @@ class KafkaOptions:
             username=self.kafka_username,
             password=self.kafka_password,
             idempotence=self.idempotence,
+            read_committed=self.read_committed,
             partitions=self.partitions,
             replication=self.replication,
         )

@@ -1,28 +1,40 @@
-"""`riskmon run`: the monitor."""
+"""`riskmon run`: the monitor, and with positions the portfolio service too."""
 
-import gc
-import logging
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import typer
+
+from monitor.cli.files import TableOptions
 from monitor.cli.options import (
     DEFAULT_HTTP,
     DEFAULT_STORE,
     CalendarOptions,
     FreshnessOptions,
     HttpAddress,
+    HttpToken,
     KafkaOptions,
     MethodOptions,
     StoreUrl,
     check_topic,
+    listener,
     option,
-    parse_address,
 )
+from monitor.cli.portfolio.options import LimitOptions, ServiceOptions
+from monitor.cli.service import MONITOR_GROUP, WaitOptions, service_settings
 from monitor.cli.signals import run_until_signalled
-from monitor.errors import RiskmonError
 
 if TYPE_CHECKING:
-    from monitor.service.symbols.settings import SymbolSettings, Topics
+    from monitor.service.symbols.settings import Topics
+
+# RISKMON_POSITIONS, in settings shared with `riskmon portfolio`, must not start a second service.
+OwnPositions = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="Portfolios to follow as well.", envvar="RISKMON_RUN_POSITIONS"
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -40,22 +52,14 @@ class OutputOptions:
         names = [
             check_topic(name, f"--{key.replace('_', '-')}") for key, name in vars(self).items()
         ]
-        if bars_topic in names:
-            raise RiskmonError(f"results cannot go to the bars' own topic {bars_topic}; rename one")
         return Topics(bars_topic, *names)
 
 
 @dataclass(frozen=True)
 class WorkerOptions:
-    group: Annotated[str, option("Kafka", "The consumer group; one for each store.")] = "riskmon"
-    session_timeout: Annotated[
-        float,
-        option("Kafka", "The silence after which a worker is replaced.", metavar="SECONDS", min=1),
-    ] = 10
-    close_grace: Annotated[
-        float,
-        option("Limits", "How long to wait for a session's last bar.", metavar="SECONDS", min=0),
-    ] = 1200
+    group: Annotated[str, option("Kafka", "The consumer group; one for each store.")] = (
+        MONITOR_GROUP
+    )
     forget_after: Annotated[
         float, option("Limits", "When a quiet symbol leaves memory.", metavar="SECONDS", min=1)
     ] = 604_800
@@ -73,41 +77,38 @@ def run(
     kafka: KafkaOptions,
     outputs: OutputOptions,
     worker: WorkerOptions,
+    waits: WaitOptions,
     method: MethodOptions,
     exchanges: CalendarOptions,
     freshness: FreshnessOptions,
+    portfolio_service: ServiceOptions,
+    limits: LimitOptions,
+    reading: TableOptions,
+    positions: OwnPositions = None,
     store: StoreUrl = DEFAULT_STORE,
     http: HttpAddress = DEFAULT_HTTP,
+    http_token: HttpToken = None,
 ) -> None:
     """Follow the bars on Kafka: estimate live, store each close, and forecast the next day."""
     from monitor.engine.symbols.engine import Limits
+    from monitor.service.host import open_services
     from monitor.service.symbols.settings import SymbolSettings
 
-    settings = SymbolSettings(
-        broker=kafka.build(),
-        method=method.build(),
-        calendars=exchanges.build(),
-        freshness=freshness.build(),
+    address = listener(http, http_token)
+    shared = service_settings(kafka, method, exchanges, freshness, waits)
+    symbols = SymbolSettings(
+        **vars(shared),
         topics=outputs.build(kafka.bars_topic),
         group=worker.group,
         limits=Limits(worker.max_symbols, worker.keep_sessions),
         max_series_symbols=worker.max_series_symbols,
-        close_grace=worker.close_grace,
+        close_grace=waits.close_grace,
         forget_after=worker.forget_after,
-        session_timeout=worker.session_timeout,
     )
-    run_until_signalled(_serve(settings, store, *parse_address(http, "--http")))
-
-
-async def _serve(settings: "SymbolSettings", store: str, host: str, port: int) -> None:
-    from monitor.service.http import application
-    from monitor.service.symbols.service import SymbolService
-    from monitor.serving import serving
-    from monitor.store import Database, Store
-
-    gc.freeze()  # the modules are here to stay, so no collection need walk them again
-    with Database(store) as database:
-        monitor = SymbolService(settings, Store(database, settings.method, settings.calendars))
-        async with serving(application(monitor), host, port) as url:
-            logging.getLogger(__name__).info("serving %s/ with the store %s", url, database.name)
-            await monitor.run()
+    portfolios = None
+    if positions:
+        portfolios = portfolio_service.build(
+            positions, reading, limits, shared, kafka.bars_topic, waits, worker.group
+        )
+    with open_services(store, symbols, portfolios) as services:
+        run_until_signalled(services.serve(address))

@@ -95,6 +95,8 @@ def _key(parameter: inspect.Parameter) -> str | None:
     info = get_args(parameter.annotation)[1]
     if not isinstance(info, OptionInfo):
         return None
+    if isinstance(info.envvar, str):  # it has a name of its own, to share no key with its namesake
+        return info.envvar.removeprefix("RISKMON_").lower()
     # Inside Annotated, Typer keeps an option's first spelling in `default`.
     flag = info.default if isinstance(info.default, str) else parameter.name
     return flag.split("/")[0].removeprefix("--").replace("-", "_")

@@ -1,57 +1,46 @@
-"""The monitor's HTTP port: the live page, metrics and health."""
+"""The services' HTTP port: the live page, the portfolios, metrics and health."""
 
-import asyncio
 import time
+from collections.abc import Callable
 
 from aiohttp import web
-from prometheus_client import disable_created_metrics, generate_latest
+from prometheus_client import ProcessCollector, generate_latest
 
-from monitor.service.metrics import Health
 from monitor.service.page import page_routes
+from monitor.service.portfolios.http import portfolio_routes
+from monitor.service.portfolios.service import PortfolioService
 from monitor.service.symbols.series import SymbolSeries
 from monitor.service.symbols.service import SymbolService
+from monitor.serving import status_application
 
-EXPOSITION_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
-
-def application(monitor: SymbolService) -> web.Application:
-    """Until it is served, routes can be added to it, and collectors to the monitor's registry."""
-    disable_created_metrics()  # type: ignore[no-untyped-call]
-    symbols, one_scrape = (
-        SymbolSeries(monitor.settings.method, monitor.settings.freshness),
-        asyncio.Lock(),
-    )
+def application(
+    monitor: SymbolService | None, portfolios: PortfolioService | None = None
+) -> web.Application:
+    """One application for either service or both. It is ready when all of them are."""
+    metrics = [service.metrics for service in (monitor, portfolios) if service]
+    process = ProcessCollector(registry=None)
+    symbol_series = _symbol_series(monitor) if monitor else list
 
     def exposition() -> list[bytes]:
-        trackers, limit = monitor.trackers(), monitor.settings.max_series_symbols
-        monitor.metrics.omitted.inc(max(len(trackers) - limit, 0))
-        per_symbol = symbols.render(trackers[:limit], time.time())
-        return [generate_latest(monitor.metrics.registry), *per_symbol]
+        by_symbol = symbol_series()  # first, as it counts the symbols that it omits
+        own = [generate_latest(each.registry) for each in metrics]
+        return [generate_latest(process), *own, *by_symbol]
 
-    async def metrics(request: web.Request) -> web.StreamResponse:
-        async with one_scrape:
-            parts = await asyncio.to_thread(exposition)
-        response = web.StreamResponse(headers={"Content-Type": EXPOSITION_TYPE})
-        response.content_length = sum(map(len, parts))
-        await response.prepare(request)
-        for part in parts:
-            await response.write(part)
-        return response
-
-    app = web.Application()
-    app.add_routes([web.get("/metrics", metrics), *health_routes(monitor.metrics)])
-    app.add_routes(page_routes(monitor))
+    app = status_application(
+        exposition, lambda: [problem for each in metrics for problem in each.problems.values()]
+    )
+    app.add_routes(page_routes(monitor) if monitor else [])
+    app.add_routes(portfolio_routes(portfolios) if portfolios else [])
     return app
 
 
-def health_routes(metrics: Health) -> list[web.RouteDef]:
-    async def alive(_: web.Request) -> web.Response:
-        return web.Response(text="ok\n")
+def _symbol_series(monitor: SymbolService) -> Callable[[], list[bytes]]:
+    series = SymbolSeries(monitor.settings.method, monitor.settings.freshness)
 
-    async def ready(_: web.Request) -> web.Response:
-        problems = list(metrics.problems.values())
-        return web.Response(
-            text="\n".join(problems or ["ok"]) + "\n", status=503 if problems else 200
-        )
+    def render() -> list[bytes]:
+        trackers, limit = monitor.trackers(), monitor.settings.max_series_symbols
+        monitor.metrics.omitted.inc(max(len(trackers) - limit, 0))
+        return list(series.render(trackers[:limit], time.time()))
 
-    return [web.get("/healthz", alive), web.get("/readyz", ready)]
+    return render

@@ -1,6 +1,6 @@
 """The service's own metrics, and its readiness."""
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from monitor.market.bars import Rejection
 
@@ -15,7 +15,6 @@ class Health:
         self.registry = CollectorRegistry()
         self.problems: dict[str, str] = {"start": "starting"}
         self._prefix = prefix
-        ProcessCollector(registry=self.registry)
         self.store_errors = self._counter("store_errors", "Store operations that failed.")
         self.broker_errors = self._counter("broker_errors", "Connections to Kafka lost or refused.")
         self.publish_errors = self._counter("publish_errors", "Publications that failed.")

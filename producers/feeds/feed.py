@@ -9,6 +9,7 @@ from typing import NoReturn
 
 import aiohttp
 
+from monitor.backoff import Backoff
 from monitor.errors import RiskmonError
 from monitor.kafka.codec import format_minute
 from monitor.kafka.config import KafkaConfig
@@ -17,7 +18,6 @@ from monitor.tasks import cancel, race
 from producers.feeds.hours import Hours
 from producers.feeds.outbox import Outbox
 from producers.feeds.rest import Rest
-from producers.feeds.retry import Backoff
 from producers.feeds.splice import Splice
 from producers.feeds.status import Outcome, Status
 from producers.feeds.stream import Stream

@@ -1,12 +1,13 @@
-"""The feed's /metrics and /healthz."""
+"""The feed's metrics and health."""
 
 from collections.abc import Iterator
 
 from aiohttp import web
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from monitor.serving import status_application
 from producers.feeds.feed import Feed
 from producers.feeds.status import Outcome
 from producers.feeds.vendor import Cause
@@ -53,17 +54,9 @@ class FeedCollector(Collector):
         return family
 
 
-def status_application(feed: Feed) -> web.Application:
-    """/metrics and /healthz."""
-
-    async def metrics(_: web.Request) -> web.Response:
-        body = generate_latest(FeedCollector(feed))
-        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
-
-    async def health(_: web.Request) -> web.Response:
-        problem = feed.status.problem()
-        return web.Response(text=f"{problem or 'ok'}\n", status=503 if problem else 200)
-
-    application = web.Application()
-    application.add_routes([web.get("/metrics", metrics), web.get("/healthz", health)])
-    return application
+def feed_application(feed: Feed) -> web.Application:
+    return status_application(
+        lambda: [generate_latest(FeedCollector(feed))],
+        lambda: [feed.status.problem()],
+        strict_health=True,
+    )

@@ -6,10 +6,10 @@ from collections import deque
 from itertools import islice
 from typing import NoReturn
 
+from monitor.backoff import Backoff
 from monitor.kafka.config import KafkaConfig
 from monitor.kafka.errors import OUTAGES, BrokerUnreachableError
 from monitor.kafka.publisher import Publisher
-from producers.feeds.retry import Backoff
 from producers.feeds.status import Outcome, Status
 from producers.feeds.vendor import Bar
 

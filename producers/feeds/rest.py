@@ -9,7 +9,8 @@ from collections.abc import Mapping
 import aiohttp
 import msgspec
 
-from producers.feeds.retry import Backoff, retry_after
+from monitor.backoff import Backoff
+from producers.feeds.retry import retry_after
 from producers.feeds.status import Status
 from producers.feeds.vendor import Page, RefusedError, Vendor
 

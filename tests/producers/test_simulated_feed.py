@@ -6,6 +6,7 @@ import pytest
 
 from monitor.kafka.codec import format_minute, to_messages
 from monitor.market.calendars import Calendar
+from monitor.serving import Listener
 from producers.simulated_feed import SimulatedFeed
 from producers.simulator import SYMBOLS, SimulatedMarket
 from tests.support.bars import minute, sessions
@@ -18,7 +19,7 @@ LATE = minute("2025-03-08T23:58Z")  # a Saturday
 @asynccontextmanager
 async def running(feed):
     port = free_port()
-    task = asyncio.create_task(feed.run("127.0.0.1", port))
+    task = asyncio.create_task(feed.run(Listener("127.0.0.1", port)))
     try:
         yield f"http://127.0.0.1:{port}"
     finally:

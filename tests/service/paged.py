@@ -8,7 +8,7 @@ from monitor.market.freshness import Freshness
 from monitor.service.http import application
 from monitor.service.symbols.service import SymbolService
 from monitor.service.symbols.settings import SymbolSettings
-from monitor.serving import serving
+from monitor.serving import Listener, serving
 from producers.simulator import SimulatedMarket
 from tests.support.bars import joined, sessions
 from tests.support.stepped import SteppedEngine
@@ -52,4 +52,4 @@ def newcomers(*symbols, minutes):
 
 
 def served(monitor, port=0):
-    return serving(application(monitor), "127.0.0.1", port)
+    return serving(application(monitor), Listener("127.0.0.1", port))

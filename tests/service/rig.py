@@ -31,6 +31,7 @@ def eventually(condition, what, seconds=120):
 class RunningMonitor:
     def __init__(self, command, log, env):
         self.port, self._log = free_port(), log
+        self.token = env.get("RISKMON_HTTP_TOKEN")
         with log.open("w") as output:
             self.process = subprocess.Popen(
                 [*command, "--http", f"127.0.0.1:{self.port}"],
@@ -47,8 +48,10 @@ class RunningMonitor:
     def get(self, path):
         """The status and the body; status 0 while nothing listens."""
         assert self.process.poll() is None, self.log
+        headers = {"Authorization": f"Bearer {self.token}"} if self.token else {}
+        request = urllib.request.Request(f"http://127.0.0.1:{self.port}{path}", headers=headers)
         try:
-            with urllib.request.urlopen(f"http://127.0.0.1:{self.port}{path}", timeout=30) as reply:
+            with urllib.request.urlopen(request, timeout=30) as reply:
                 return reply.status, reply.read().decode()
         except urllib.error.HTTPError as reply:
             return reply.code, reply.read().decode()

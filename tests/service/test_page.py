@@ -8,10 +8,9 @@ from playwright.async_api import async_playwright, expect
 
 from monitor.engine.portfolios.limits import RiskLimits
 from monitor.service.http import application
-from monitor.service.portfolios.http import portfolios_route
 from monitor.service.portfolios.service import PortfolioService
 from monitor.service.portfolios.settings import PortfolioSettings
-from monitor.serving import serving
+from monitor.serving import Listener, serving
 from monitor.store import Database
 from tests.service.paged import DAYS, MARKUP, ODD_SYMBOLS, HandFedMonitor, newcomers, served, week
 from tests.support.bars import CALENDARS
@@ -132,9 +131,7 @@ async def test_it_shows_portfolios_with_their_limits_and_what_they_leave_out(mon
     valuations = list(batch(held, bars[bars.minute < DAYS[-1].open]).latest())
     service.snapshots.post(valuations, CALENDARS.default, time.time())
     service.metrics.problems.clear()
-    app = application(monitor)
-    app.add_routes([portfolios_route(service)])
-    async with serving(app, "127.0.0.1", 0) as url:
+    async with serving(application(monitor, service), Listener("127.0.0.1", 0)) as url:
         monitor.feed(bars)
         await page.goto(f"{url}/#level=0.05&symbol=A")
         await expect(page.locator("#detail h2")).to_have_text("A")

@@ -12,8 +12,9 @@ from monitor.cli.options import (
     DEFAULT_HTTP,
     CalendarOptions,
     HttpAddress,
+    HttpToken,
     MethodOptions,
-    parse_address,
+    listener,
 )
 from monitor.cli.output import note
 from monitor.cli.portfolio.options import LimitOptions
@@ -57,11 +58,12 @@ def demo(
         str | None, typer.Option(metavar="URL", help="The store.", show_default="temporary")
     ] = None,
     http: HttpAddress = DEFAULT_HTTP,
+    http_token: HttpToken = None,
 ) -> None:
     """Try it: an embedded broker, the monitor and a replay or a live feed, with a live table."""
     if feed and files:
         raise RiskmonError("the demo plays either files or a --feed; leave one out")
-    pace, method, address = parse_speed(speed), settings.build(), parse_address(http, "--http")
+    pace, method, address = parse_speed(speed), settings.build(), listener(http, http_token)
     request = parse_feed(feed, exchanges) if feed else None
     note("starting; the first run compiles the estimator, which takes a few seconds more")
 

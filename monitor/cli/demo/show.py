@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from contextlib import AsyncExitStack
+from dataclasses import replace
 from typing import NoReturn
 
 from rich.console import Console, Group
@@ -13,10 +14,9 @@ from monitor.cli.demo.sources import BarSource, until
 from monitor.cli.demo.table import risk_table
 from monitor.errors import RiskmonError
 from monitor.service.http import application
-from monitor.service.portfolios.http import portfolios_route
 from monitor.service.portfolios.service import PortfolioService
 from monitor.service.symbols.service import SymbolService
-from monitor.serving import serving
+from monitor.serving import Listener, serving
 from monitor.tasks import race
 
 _REFRESH_SECONDS = 0.25
@@ -25,9 +25,9 @@ _REFRESH_SECONDS = 0.25
 class Show:
     """With `any_port`, a port that is taken gives way to a free one."""
 
-    def __init__(self, source: BarSource, address: tuple[str, int], any_port: bool) -> None:
+    def __init__(self, source: BarSource, address: Listener, any_port: bool) -> None:
         self._source = source
-        self._host, self._port = address
+        self._address, self._port = address, address.port
         self._any_port = any_port
         self._url = ""
 
@@ -46,10 +46,8 @@ class Show:
         self, stack: AsyncExitStack, monitor: SymbolService, portfolios: PortfolioService | None
     ) -> None:
         async def listen(port: int) -> str:
-            app = application(monitor)
-            if portfolios:
-                app.add_routes([portfolios_route(portfolios)])
-            return await stack.enter_async_context(serving(app, self._host, port))
+            app, address = application(monitor, portfolios), replace(self._address, port=port)
+            return await stack.enter_async_context(serving(app, address))
 
         try:
             url = await listen(self._port)

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -9,22 +9,17 @@ from monitor.cli.options import (
     CalendarOptions,
     FreshnessOptions,
     HttpAddress,
+    HttpToken,
     KafkaOptions,
     MethodOptions,
     StoreUrl,
-    check_topic,
-    parse_address,
+    listener,
 )
 from monitor.cli.output import FormatOption, print_frame
 from monitor.cli.portfolio.options import LimitOptions, ServiceOptions
 from monitor.cli.progress import on_terminal
-from monitor.cli.run import WorkerOptions
+from monitor.cli.service import WaitOptions, service_settings
 from monitor.cli.signals import run_until_signalled
-from monitor.errors import RiskmonError
-
-if TYPE_CHECKING:
-    from monitor.service.portfolios.positions_file import PositionsFile
-    from monitor.service.portfolios.settings import PortfolioSettings
 
 
 def portfolio(
@@ -35,6 +30,7 @@ def portfolio(
     limits: LimitOptions,
     kafka: KafkaOptions,
     service: ServiceOptions,
+    waits: WaitOptions,
     settings: MethodOptions,
     exchanges: CalendarOptions,
     freshness: FreshnessOptions,
@@ -48,13 +44,13 @@ def portfolio(
     style: FormatOption = "table",
     store: StoreUrl = DEFAULT_STORE,
     http: HttpAddress = "127.0.0.1:9466",
+    http_token: HttpToken = None,
 ) -> None:
     """VaR and ES of portfolios in money, with each position's contribution, and limits."""
     from monitor import api
-    from monitor.engine.portfolios.engine import GracePeriods
 
-    method, calendars = settings.build(), exchanges.build()
     if files:
+        method, calendars = settings.build(), exchanges.build()
         with on_terminal():
             bars = reading.bars(files, calendars)
             rows = api.portfolio_risk(
@@ -63,47 +59,10 @@ def portfolio(
         print_frame(rows, style)
         return
 
-    from monitor.service.portfolios.positions_file import PositionsFile
-    from monitor.service.portfolios.settings import PortfolioSettings
+    from monitor.service.host import open_services
 
-    if check_topic(service.portfolio_topic, "--portfolio-topic") == kafka.bars_topic:
-        raise RiskmonError(
-            f"results cannot go to the bars' own topic {kafka.bars_topic}; rename one"
-        )
-    if service.portfolio_group == WorkerOptions.group:
-        raise RiskmonError(
-            f"{WorkerOptions.group} is the monitor's group; change --portfolio-group"
-        )
-    file = PositionsFile(positions, reading.build())
-    for portfolio in file.portfolios:
-        portfolio.calendar(calendars)
-    live = PortfolioSettings(
-        broker=kafka.build(),
-        limits=limits.build(file.portfolios, method),
-        method=method,
-        calendars=calendars,
-        freshness=freshness.build(),
-        bars_topic=kafka.bars_topic,
-        topic=service.portfolio_topic,
-        group=service.portfolio_group,
-        waits=GracePeriods(service.minute_wait, service.close_grace),
-        session_timeout=service.session_timeout,
-    )
-    run_until_signalled(_serve(live, file, store, *parse_address(http, "--http")))
-
-
-async def _serve(
-    settings: "PortfolioSettings", file: "PositionsFile", store: str, host: str, port: int
-) -> None:
-    import logging
-
-    from monitor.service.portfolios.http import application
-    from monitor.service.portfolios.service import PortfolioService
-    from monitor.serving import serving
-    from monitor.store import Database
-
-    with Database(store) as database:
-        service = PortfolioService(settings, database, file.portfolios, file.changed)
-        async with serving(application(service), host, port) as url:
-            logging.getLogger(__name__).info("serving %s from the store %s", url, database.name)
-            await service.run()
+    address = listener(http, http_token)
+    shared = service_settings(kafka, settings, exchanges, freshness, waits)
+    portfolios = service.build(positions, reading, limits, shared, kafka.bars_topic, waits)
+    with open_services(store, None, portfolios) as services:
+        run_until_signalled(services.serve(address))

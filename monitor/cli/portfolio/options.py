@@ -1,9 +1,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from monitor.cli.options import option
-from monitor.cli.run import WorkerOptions
+from monitor.cli.files import TableOptions
+from monitor.cli.options import check_topic, option
+from monitor.cli.service import MONITOR_GROUP, WaitOptions
 from monitor.cli.settings import split_pairs
 from monitor.errors import RiskmonError
 
@@ -11,6 +13,8 @@ if TYPE_CHECKING:
     from monitor.engine.portfolios.limits import RiskLimits
     from monitor.market.portfolios import Portfolio
     from monitor.risk.method import Method
+    from monitor.service.host import PortfolioFactory
+    from monitor.service.settings import ServiceSettings
 
 _EXAMPLE = "growth=250000"
 
@@ -42,24 +46,48 @@ class LimitOptions:
 
 @dataclass(frozen=True)
 class ServiceOptions:
+    """The portfolio service, as `riskmon portfolio` and `riskmon run --positions` start it."""
+
     portfolio_topic: Annotated[str, option("Kafka", "The topic of portfolio figures.")] = (
         "risk.portfolios"
     )
     portfolio_group: Annotated[
         str, option("Kafka", "The consumer group; one for each positions file.")
     ] = "riskmon-portfolio"
-    session_timeout: Annotated[
-        float,
-        option("Kafka", "The silence after which a standby takes over.", metavar="SECONDS", min=1),
-    ] = WorkerOptions.session_timeout
     minute_wait: Annotated[
         float,
         option("Waits", "How long to wait for the rest of a minute.", metavar="SECONDS", min=0),
     ] = 5
-    close_grace: Annotated[
-        float,
-        option("Waits", "How long to wait for a session's last bar.", metavar="SECONDS", min=0),
-    ] = WorkerOptions.close_grace
+
+    def build(
+        self,
+        positions: Path,
+        reading: TableOptions,
+        limits: LimitOptions,
+        shared: "ServiceSettings",
+        bars_topic: str,
+        waits: WaitOptions,
+        monitor_group: str = MONITOR_GROUP,
+    ) -> "PortfolioFactory":
+        from monitor.engine.portfolios.engine import GracePeriods
+        from monitor.service.portfolios.positions_file import PositionsFile
+        from monitor.service.portfolios.service import PortfolioService
+        from monitor.service.portfolios.settings import PortfolioSettings
+
+        if self.portfolio_group == monitor_group:
+            raise RiskmonError(f"{monitor_group} is the monitor's group; change --portfolio-group")
+        file = PositionsFile(positions, reading.build())
+        for portfolio in file.portfolios:
+            portfolio.calendar(shared.calendars)
+        settings = PortfolioSettings(
+            **vars(shared),
+            limits=limits.build(file.portfolios, shared.method),
+            bars_topic=bars_topic,
+            topic=check_topic(self.portfolio_topic, "--portfolio-topic"),
+            group=self.portfolio_group,
+            waits=GracePeriods(self.minute_wait, waits.close_grace),
+        )
+        return lambda database: PortfolioService(settings, database, file.portfolios, file.changed)
 
 
 def _amounts(pairs: str, flag: str) -> dict[str, float]:

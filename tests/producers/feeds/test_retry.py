@@ -3,7 +3,8 @@ from email.utils import formatdate
 
 import pytest
 
-from producers.feeds.retry import Backoff, retry_after
+from monitor.backoff import Backoff
+from producers.feeds.retry import retry_after
 
 
 def test_waits_double_up_to_a_minute_and_start_again_after_a_success():

@@ -13,17 +13,15 @@ def stored_rows(database):
         return sorted(map(tuple, connection.execute(_VIEW.select())))
 
 
+def service_flags(rig):
+    flags = ["--portfolio-topic", f"{rig.group}.portfolios", "--minute-wait", "0.5", "--replay"]
+    return [*flags, "--portfolio-group", f"{rig.group}-portfolios"]
+
+
 def start(rig, folder, *flags, env=None):
     """The service as a process, on the folder's positions.csv."""
     arguments = ["portfolio", "--positions", folder / "positions.csv", *rig.kafka_flags]
-    arguments += ["--store", rig.store_url, "--portfolio-topic", f"{rig.group}.portfolios"]
-    arguments += [
-        "--portfolio-group",
-        f"{rig.group}-portfolios",
-        "--minute-wait",
-        "0.5",
-        "--replay",
-    ]
+    arguments += ["--store", rig.store_url, *service_flags(rig)]
     if rig.broker.idempotence:  # the embedded broker is too slow to answer for this
         arguments += ["--session-timeout", "4"]
     log = folder / f"portfolio-{len(rig.monitors)}.log"

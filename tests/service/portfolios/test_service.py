@@ -85,6 +85,36 @@ def test_live_equals_batch_with_late_and_revised_bars(sqlite_rig, tmp_path):
     service.stop()
 
 
+def test_run_with_positions_serves_both_services_on_one_guarded_port(sqlite_rig, tmp_path):
+    rig, file = sqlite_rig, tmp_path / "positions.csv"
+    write_positions(PORTFOLIOS, file)
+    flags = ["--positions", file, "--var-limits", "desk=10", *support.service_flags(rig)]
+    both = rig.start(*flags, env={"RISKMON_HTTP_TOKEN": "s3cret"}).ready()
+    rig.send(BARS)
+    rig.assert_settles_on(BARS)
+    assert_settles_on(rig, PORTFOLIOS, BARS)
+
+    eventually(lambda: both.metric("portfolio_limit_state", state="breach") == 1, "the breach")
+    assert (set(shown(both)), both.symbols()) == ({"desk", "pair"}, set("ABCDEF"))
+    families = re.findall(r"# TYPE (\w+)", both.get("/metrics")[1])
+    assert "process_cpu_seconds_total" in families
+    assert len(families) == len(set(families))
+    file.write_text("portfolio,symbol,quantity\ndesk,A,many\n")
+    both.not_ready("keeping the old positions")
+    both.token = None
+    assert [both.get(path)[0] for path in ("/", "/api/portfolios", "/healthz")] == [401, 401, 200]
+    both.stop()
+    assert "s3cret" not in both.log
+
+
+def test_the_positions_of_shared_settings_start_no_portfolio_service_in_run(sqlite_rig, tmp_path):
+    config = tmp_path / "shared.toml"
+    write_positions(PORTFOLIOS, tmp_path / "positions.csv")
+    config.write_text(f'positions = "{tmp_path}/positions.csv"\nvar_limits = "desk=10"\n')
+    monitor = sqlite_rig.start("--config", config, env={"RISKMON_POSITIONS": "positions.csv"})
+    assert monitor.ready().get("/api/portfolios")[0] == 404
+
+
 @pytest.mark.slow
 def test_a_full_speed_replay_beside_the_monitor_disturbs_nothing(postgres_rig, shared, tmp_path):
     rig, files = postgres_rig, sorted((shared / "data/us-2020").glob("[ABIT]*.gz"))
