@@ -94,7 +94,6 @@ def run(
     from monitor.service.host import open_services
     from monitor.service.symbols.settings import SymbolSettings
 
-    address = listener(http, http_token)
     shared = service_settings(kafka, method, exchanges, freshness, waits)
     symbols = SymbolSettings(
         **vars(shared),
@@ -110,5 +109,6 @@ def run(
         portfolios = portfolio_service.build(
             positions, reading, limits, shared, kafka.bars_topic, waits, worker.group
         )
+    address = listener(http, http_token)
     with open_services(store, symbols, portfolios) as services:
         run_until_signalled(services.serve(address))

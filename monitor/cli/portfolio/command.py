@@ -61,8 +61,8 @@ def portfolio(
 
     from monitor.service.host import open_services
 
-    address = listener(http, http_token)
     shared = service_settings(kafka, settings, exchanges, freshness, waits)
     portfolios = service.build(positions, reading, limits, shared, kafka.bars_topic, waits)
+    address = listener(http, http_token)
     with open_services(store, None, portfolios) as services:
         run_until_signalled(services.serve(address))
