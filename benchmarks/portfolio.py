@@ -13,7 +13,8 @@ from datetime import date
 import numpy as np
 
 from monitor.cli.output import print_rows
-from monitor.engine.portfolios.engine import GracePeriods, PortfolioEngine
+from monitor.engine.portfolios.engine import PortfolioEngine
+from monitor.engine.portfolios.watermark import GracePeriods
 from monitor.market.calendars import Calendars
 from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method, Quality
@@ -35,11 +36,12 @@ def timed(spent: list[tuple[float, float]]) -> Iterator[None]:
 
 def one_minute(store: PortfolioStore, portfolios: int, positions: int, symbols: int) -> list[float]:
     """The median seconds, by the wall clock and of CPU, to estimate and then to encode."""
-    random, calendar = np.random.default_rng(0), Calendars().default
+    random, calendars = np.random.default_rng(0), Calendars()
+    calendar = calendars.default
     names = [f"S{number:05}" for number in range(symbols)]
     sessions = calendar.sessions[calendar.index_of(date(2025, 6, 2)) :][:2]
     yesterday, today = SimulatedMarket(sessions, names).chunks()
-    engine, now = PortfolioEngine(calendar, METHOD, store, GracePeriods(), 0), time.time()
+    engine, now = PortfolioEngine(METHOD, calendars, store, GracePeriods(), 0, {}), time.time()
     engine.hold(
         [
             Portfolio.of(

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Unpack
 
 from monitor.api.feedback import report, tracked
-from monitor.api.portfolios import Positions, portfolio_histories
+from monitor.api.portfolios import Positions, backtest_batch, daily_histories, read_portfolios
 from monitor.api.reading import BarSet, Origin, ReadingKeywords, as_bar_set
 from monitor.api.symbols import DEFAULT_METHOD, closed_sessions
 from monitor.backtesting import samples
@@ -26,6 +26,7 @@ def backtest(
     end: date | str | None = None,
     forecasters: UserForecasters = (),
     positions: Positions | None = None,
+    base_currency: str = "",
     store: str | None = None,
     in_sample: bool = False,
     **reading: Unpack[ReadingKeywords],
@@ -51,16 +52,19 @@ def backtest(
         return _score_store(store, method, bars.calendars, period, in_sample)
     if store is not None:
         report(Note("scoring the files; the store is read only when no file is given", True))
+    source = "Each forecast was made from earlier days alone."
     if positions is None:
         histories = [
             (own.daily, bars.calendars.named(own.state.calendar))
             for own in closed_sessions(bars, method)
         ]
     else:
-        histories = list(portfolio_histories(positions, bars, method))
+        portfolios = read_portfolios(positions, bars, base_currency)
+        batch, held, weights = backtest_batch(portfolios, bars, method, period, {})
+        histories, source = list(daily_histories(batch, held)), f"{source} {weights}"
     run = samples.in_sample if in_sample else partial(samples.walk_forward, others=others)
     found = [run(own, method, calendar, period) for own, calendar in tracked("scoring", histories)]
-    return BacktestResult(found, "Each forecast was made from earlier days alone.", in_sample)
+    return BacktestResult(found, source, in_sample)
 
 
 def _score_store(

@@ -1,38 +1,31 @@
-"""The figures of portfolios over finished bars, and warnings of all that they leave out."""
+"""The figures of portfolios over finished bars."""
 
-import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Unpack
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Unpack, get_args
 
 import pandas as pd
 
 from monitor.api.feedback import progress, report
 from monitor.api.frames import frame_of
-from monitor.api.reading import BarSet, Origin, ReadingKeywords, as_bar_set
+from monitor.api.portfolio_notes import note_doubts, note_limits, note_several_markets, warn
+from monitor.api.reading import BarSet, FilePath, Origin, ReadingKeywords, actions_of, as_bar_set
 from monitor.api.symbols import DEFAULT_METHOD
-from monitor.engine.portfolios.batch import PortfolioBatch, by_calendar
+from monitor.engine.portfolios.batch import PortfolioBatch
+from monitor.engine.portfolios.exposures import FixedExposures
 from monitor.engine.portfolios.limits import RiskLimits
 from monitor.engine.portfolios.revaluation import FORECAST_COLUMNS
-from monitor.engine.portfolios.valuation import COLUMNS, Valuation
-from monitor.engine.portfolios.window import Status
+from monitor.engine.portfolios.valuation import COLUMNS, HORIZON_COLUMNS, AnyHorizon, Valuation
 from monitor.engine.results import DailyResult
+from monitor.errors import RiskmonError, setting
 from monitor.files import Note
-from monitor.files.notes import plural
 from monitor.files.positions import Positions as Positions
 from monitor.files.positions import read_positions
+from monitor.market.actions import Actions
 from monitor.market.calendars import Calendar
+from monitor.market.periods import Period
 from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method
-
-_NAMED = 20
-_MEANINGS = {
-    Status.SUSPECT_SPLIT: "may have split, so check its quantity",
-    Status.PARTIAL: "has a gap in its bars",
-    Status.STALE: "stops before the close",
-    Status.INSUFFICIENT: "has too few bars and is left out",
-    Status.UNPRICED: "has no price and is left out",
-}
 
 
 def portfolio_risk(
@@ -40,11 +33,16 @@ def portfolio_risk(
     bars: BarSet | Origin,
     method: Method = DEFAULT_METHOD,
     *,
+    horizons: str | Iterable[str] | None = None,
+    every: int | None = None,
     forecasts: bool = False,
+    base_currency: str = "",
+    actions: FilePath | None = None,
     var_limits: Mapping[str, float] | None = None,
     es_limits: Mapping[str, float] | None = None,
     limit_level: float | None = None,
     limit_warning: float = RiskLimits.warning,
+    limit_horizon: AnyHorizon | None = None,
     **reading: Unpack[ReadingKeywords],
 ) -> pd.DataFrame:
     """VaR and ES of each portfolio at each close, in money, negative for a loss.
@@ -52,85 +50,116 @@ def portfolio_risk(
     For each level the total comes first, with an empty `symbol` and the gross exposure, and then
     each position's contribution to it. `forecasts` gives the next session's forecasts instead.
     Doubtful positions, and limits that are not `ok` at the last close, give a `RiskmonWarning`.
+
+    `horizons` chooses among `realized`, `30m`, `close` and `1d`, and `every` also gives the figures
+    after every so many minutes. Either adds the columns `horizon`, `elapsed`, `pnl` and
+    `pnl_since_close`. So does a portfolio on several markets, whose default is `1d`.
     """
+    wanted = _horizons(horizons)
+    if every is not None and (not isinstance(every, int) or every < 1):
+        raise RiskmonError(f"{setting('every')} takes whole minutes from 1, not {every!r}")
+    if forecasts and (wanted or every):
+        raise RiskmonError(f"{setting('forecasts')} are open to close; leave out the horizons")
     bars = as_bar_set(bars, reading)
-    portfolios = read_portfolios(positions, bars)
-    limits = RiskLimits.of(portfolios, method, var_limits, es_limits, limit_level, limit_warning)
-    batch = PortfolioBatch(portfolios, bars.chunks(), method, bars.calendars)
-    return _forecasts(batch, method) if forecasts else _closes(batch, method, limits)
-
-
-def read_portfolios(positions: Positions, bars: BarSet) -> list[Portfolio]:
-    portfolios = read_positions(
-        positions, bars.options, report, has_bars=lambda symbol: symbol in bars.symbols
+    portfolios = read_portfolios(positions, bars, base_currency)
+    limits = RiskLimits.of(
+        portfolios, method, var_limits, es_limits, limit_level, limit_warning, limit_horizon
     )
-    by_calendar(portfolios, bars.calendars)  # a mixed portfolio is refused before any bar is read
-    return portfolios
+    adjusted = actions_of(actions, bars)
+    batch = PortfolioBatch(portfolios, bars.chunks(), method, bars.calendars, adjusted)
+    return _forecasts(batch, method) if forecasts else _figures(batch, limits, wanted, every)
 
 
-def portfolio_histories(
-    positions: Positions, bars: BarSet, method: Method
+def read_portfolios(positions: Positions, bars: BarSet, base_currency: str = "") -> list[Portfolio]:
+    return read_positions(
+        positions, bars.options, report, base_currency, lambda symbol: symbol in bars.symbols
+    )
+
+
+def backtest_batch(
+    portfolios: Sequence[Portfolio], bars: BarSet, method: Method, period: Period, actions: Actions
+) -> tuple[PortfolioBatch, list[FixedExposures], str]:
+    """What a backtest holds, and the sentence that says how its weights were set."""
+    batch = PortfolioBatch(
+        portfolios, bars.chunks(), method, bars.calendars, actions, until=period[1]
+    )
+    held = list(batch.fixed_exposures())
+    days = sorted({str(each.basis.session.day) for each in held if each.basis.session})
+    weights = (
+        f"Each portfolio is held at its exposures of the close of {' or '.join(days)}, as if "
+        "rebalanced daily, and returns are on its gross exposure."
+    )
+    if not held:
+        raise RiskmonError(f"no held symbol has a bar up to {period[1]}; choose a later end")
+    report(Note(weights))
+    for each in held:
+        note_doubts([each.basis])
+    return batch, held, weights
+
+
+def daily_histories(
+    batch: PortfolioBatch, held: Sequence[FixedExposures]
 ) -> Iterator[tuple[list[DailyResult], Calendar]]:
-    """What a backtest scores: each portfolio's last exposures, over every session."""
-    batch = PortfolioBatch(read_portfolios(positions, bars), bars.chunks(), method, bars.calendars)
-    report(Note("each portfolio is held at its last exposures; returns are on its gross exposure"))
-    for latest in batch.latest():
-        _note_doubts([latest])
-    for latest, calendar, history in batch.histories():
-        if history and all(daily.estimate.es[0] == 0 for daily in history):
-            _warn(latest.portfolio, "has no risk on any day, so there is nothing to score")
+    """The sessions of each portfolio that a daily backtest can score."""
+    for each, history in zip(held, batch.histories(held), strict=True):
+        portfolio, grid = each.basis.portfolio, each.basis.grid
+        if grid.spans_markets:
+            note_several_markets(portfolio)
+        elif history and all(daily.estimate.es[0] == 0 for daily in history):
+            warn(portfolio, "has no risk on any day, so there is nothing to score")
         elif history:
-            yield history, calendar
+            yield history, grid.calendar
 
 
-def _closes(batch: PortfolioBatch, method: Method, limits: RiskLimits) -> pd.DataFrame:
+def _horizons(horizons: str | Iterable[str] | None) -> list[AnyHorizon]:
+    names = horizons.split(",") if isinstance(horizons, str) else horizons or ()
+    names = {str(name).strip() for name in names} - {""}
+    if unknown := sorted(names - {*get_args(AnyHorizon)}):
+        choices = ", ".join(get_args(AnyHorizon))
+        raise RiskmonError(f"{setting('horizons')} cannot hold {unknown[0]!r}; choose {choices}")
+    return [horizon for horizon in get_args(AnyHorizon) if horizon in names]
+
+
+def _figures(
+    batch: PortfolioBatch, limits: RiskLimits, horizons: Sequence[AnyHorizon], every: int | None
+) -> pd.DataFrame:
+    levels, valuer = batch.valuer.estimator.method.levels, batch.valuer
+    is_plain = not (horizons or every or any(grid.spans_markets for grid in batch.groups))
+    columns = COLUMNS if is_plain else HORIZON_COLUMNS
+    rows: dict[str, list[tuple[object, ...]]] = defaultdict(list)
     closes: dict[str, list[Valuation]] = defaultdict(list)
-    total = batch.count_closes()
-    for done, close in enumerate(batch.closes()):
-        progress("valuing", done, total)
-        closes[close.portfolio.name].append(close)
-    portfolios = [closes[name] for name in sorted(closes)]
-    for own in portfolios:
-        _note_doubts(own)
-        _note_limits(own[-1], limits, method)
-    rows = (row for own in portfolios for close in own for row in close.rows(method.levels))
-    return frame_of(rows, COLUMNS)
+    done, total = 0, batch.count_closes()
+    for valuation in batch.through_the_day(every):
+        name, session = valuation.portfolio.name, valuation.session
+        default: AnyHorizon = "1d" if valuation.grid.spans_markets and session else "realized"
+        own = horizons if horizons and session else [default]
+        if own != ["realized"]:
+            valuation = valuer.with_ahead(valuation)
+        for horizon in own:
+            rows[name] += valuation.rows(levels, horizon, columns)
+        if not session or valuation.elapsed == session.minutes:
+            closes[name].append(valuation)
+            progress("valuing", done := done + 1, total)
+
+    if limits.notice:
+        report(Note(limits.notice))
+    for name in sorted(closes):
+        last = closes[name][-1]
+        note_doubts(closes[name])
+        note_limits(valuer.with_ahead(last) if name in limits.amounts else last, limits, levels)
+        if not rows[name]:
+            cure = (
+                "ask for 30m or 1d" if last.grid.spans_markets else f"give {setting('every', 30)}"
+            )
+            warn(last.portfolio, f"has no figure over {' or '.join(horizons)} here; {cure}")
+    return frame_of((row for name in sorted(rows) for row in rows[name]), columns)
 
 
 def _forecasts(batch: PortfolioBatch, method: Method) -> pd.DataFrame:
     progress("forecasting", 0, 1)
     forecasts = sorted(batch.forecasts(), key=lambda forecast: forecast.portfolio.name)
     for latest in batch.latest():
-        _note_doubts([latest])
+        note_doubts([latest])
+        if latest.grid.spans_markets:
+            note_several_markets(latest.portfolio)
     return frame_of((row for f in forecasts for row in f.rows(method.levels)), FORECAST_COLUMNS)
-
-
-def _note_limits(close: Valuation, limits: RiskLimits, method: Method) -> None:
-    name = close.portfolio.name
-    for usage in limits.usage(name, close, method.levels, current=True):
-        used = "no figure" if math.isnan(usage.utilisation) else f"{usage.utilisation:.0%} used"
-        text = f"{name}: {usage.measure} limit at the last close: {usage.state} ({used})"
-        report(Note(text, warning=usage.state != "ok"))
-
-
-def _note_doubts(closes: Sequence[Valuation]) -> None:
-    """Name the positions whose data was in doubt, the worst first."""
-    doubts: dict[tuple[Status, int], list[Valuation]] = defaultdict(list)
-    for close in closes:
-        for index in close.flagged():
-            doubts[Status(close.measure.status[index]), index].append(close)
-    portfolio = closes[0].portfolio
-    for status, index in sorted(doubts, key=lambda doubt: -doubt[0])[:_NAMED]:
-        *_, last = when = doubts[status, index]
-        share = f"{last.measure.sizes[index]:.1%} of the exposure"
-        size = "exposure unknown" if status == Status.UNPRICED else share
-        days = (
-            f": {plural(len(when), 'session')}, the last {last.session.day}" if last.session else ""
-        )
-        _warn(portfolio, f"{portfolio.symbols[index]} ({size}) {_MEANINGS[status]}{days}")
-    if len(doubts) > _NAMED:
-        _warn(portfolio, f"{len(doubts) - _NAMED:,} more doubts; see each position's quality")
-
-
-def _warn(portfolio: Portfolio, text: str) -> None:
-    report(Note(f"{portfolio.name}: {text}", warning=True))

@@ -40,6 +40,7 @@ class ReadingKeywords(TypedDict, total=False):
     symbol_calendars: Mapping[str, str] | None
     closures: Iterable[str]
     hours: Mapping[str, str] | None
+    day_end: str
 
 
 class BarSet:

@@ -112,13 +112,16 @@ class CalendarOptions:
     hours: Annotated[
         str, option("Calendars", "Calendars of your own, such as 'OWN=09:00-22:00 Europe/Berlin'.")
     ] = ""
+    day_end: Annotated[
+        str, option("Calendars", "When the day ends for a portfolio on several markets.")
+    ] = "17:00 America/New_York"
 
     def build(self) -> "Calendars":
         from monitor.market.calendars import Calendars
 
         by_symbol = split_pairs(self.symbol_calendars, "--symbol-calendars", "7203.T=XTKS")
         hours = split_pairs(self.hours, "--hours", "'OWN=09:00-22:00 Europe/Berlin'")
-        return Calendars(self.calendar, by_symbol, split_list(self.closures), hours)
+        return Calendars(self.calendar, by_symbol, split_list(self.closures), hours, self.day_end)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from monitor.market.schedules import (
     exchange_schedule,
     weekly_schedule,
 )
-from monitor.market.trading_hours import TradingHours
+from monitor.market.trading_hours import DAY_END, TradingHours, whole_days
 
 _NOTICE = timedelta(days=90)  # how long before the end of a calendar's holidays it is announced
 
@@ -126,7 +126,8 @@ class Calendars:
     `by_symbol` maps a symbol, or a pattern such as `*USDT`, to a calendar's name; an exact
     symbol wins, then the first pattern. A closure is `DATE` on the default calendar, or
     `CALENDAR:DATE`. `hours` defines calendars of the user's own by name, as `TradingHours` reads
-    them; one may take the place of a built-in calendar.
+    them; one may take the place of a built-in calendar. `day_end` ends the day of a portfolio that
+    spans calendars.
     """
 
     def __init__(
@@ -135,7 +136,9 @@ class Calendars:
         by_symbol: Mapping[str, str] | None = None,
         closures: Iterable[str] = (),
         hours: Mapping[str, str] | None = None,
+        day_end: str = DAY_END,
     ) -> None:
+        self.day_hours = whole_days(day_end)
         self.hours = dict(_parse_hours(name, text) for name, text in (hours or {}).items())
         self._default = self._canonical(default)
         self._by_symbol = {key: self._canonical(name) for key, name in (by_symbol or {}).items()}

@@ -21,3 +21,8 @@ def currency_code(text: str) -> str:
 def major_unit(code: str) -> tuple[str, float]:
     """The currency that exchange rates name, and its amount in one `code`: GBX is 0.01 GBP."""
     return (_HUNDREDTHS[code], 0.01) if code in _HUNDREDTHS else (code, 1.0)
+
+
+def rate_symbols(currency: str, base: str) -> tuple[str, str]:
+    """The symbols whose prices are `base` for one `currency`, and the other way round."""
+    return currency + base, base + currency

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import msgspec
 
 from monitor.errors import RiskmonError
-from monitor.market.calendars import Calendar, Calendars
-from monitor.market.currencies import major_unit
+from monitor.market.currencies import major_unit, rate_symbols
 
 
 class Cash(NamedTuple):
@@ -92,16 +91,24 @@ class Portfolio:
         quantities = dict(zip(self.symbols, self.quantities, strict=True))
         return msgspec.json.encode(quantities if is_plain else self).decode()
 
-    def calendar(self, calendars: Calendars) -> Calendar:
-        """The one calendar of its symbols. Minutes of two calendars cannot be aligned."""
-        examples = {calendars.name_for(symbol): symbol for symbol in self.symbols}
-        if len(examples) > 1:
-            mixed = " and ".join(f"{symbol} on {name}" for name, symbol in examples.items())
-            raise RiskmonError(
-                f"the portfolio {self.name} holds {mixed}; a portfolio needs one calendar, so "
-                "make one for each"
-            )
-        return calendars.for_symbol(self.symbols[0])
+    @property
+    def foreign_currencies(self) -> tuple[str, ...]:
+        """The major currencies that need a rate to the base, sorted."""
+        others = [each.currency for each in self.cash] + [e.currency for e in self.unmodelled]
+        majors = {major_unit(code)[0] for code in {*self.currencies, *others}}
+        return tuple(sorted(majors - {major_unit(self.base_currency)[0]}))
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """Every symbol whose bars it may need: the positions', then each rate's both ways round."""
+        base = major_unit(self.base_currency)[0]
+        rates = (each for code in self.foreign_currencies for each in rate_symbols(code, base))
+        return *self.symbols, *rates
+
+    @property
+    def leading_symbols(self) -> tuple[str, ...]:
+        """Those whose bars set its time: the positions', or the rates' if it holds only cash."""
+        return self.symbols or self.factors
 
 
 def _only_currency(portfolio: str, named: Collection[str]) -> str:

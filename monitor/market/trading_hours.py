@@ -10,7 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from monitor.errors import RiskmonError, setting
+
 DAY = 1440
+DAY_END = "17:00 America/New_York"
 MONDAY_TO_FRIDAY = frozenset(range(5))
 
 _DAY_NAMES = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -77,6 +80,18 @@ class TradingHours:
             self.timezone, ambiguous=np.zeros(wall.size, np.bool_), nonexistent="shift_forward"
         )
         return days, utc.to_numpy("datetime64[m]").view(np.int64).reshape(wall.shape)
+
+
+def whole_days(day_end: str) -> TradingHours:
+    """Sessions of 24 hours, seven a week, that end at a time such as `DAY_END`."""
+    clock, _, zone = str(day_end).strip().partition(" ")
+    zone = zone.strip() or DAY_END.partition(" ")[2]
+    if not (re.fullmatch(_CLOCK, clock) and is_timezone(zone)):
+        raise RiskmonError(
+            f"cannot read {str(day_end)[:60]!r} as the end of a day; write it like "
+            f"{setting('day_end', DAY_END)}"
+        )
+    return TradingHours.parse(f"{clock}-{clock} {zone} Mon-Sun")
 
 
 def dated(clocks: Iterable[int]) -> tuple[int, ...]:

@@ -26,6 +26,7 @@ class Quality(IntEnum):
     INSUFFICIENT = 3
     FIT_FAILED = 4
     SUSPECT_PRICES = 5
+    SEVERAL_MARKETS = 6  # a portfolio that has figures ahead, but no realized one
 
     @property
     def label(self) -> str:
@@ -33,7 +34,7 @@ class Quality(IntEnum):
 
     @property
     def has_figures(self) -> bool:
-        return self not in (Quality.INSUFFICIENT, Quality.FIT_FAILED)
+        return self not in (Quality.INSUFFICIENT, Quality.FIT_FAILED, Quality.SEVERAL_MARKETS)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,7 @@ leaves the settings' fingerprint alone.
 import hashlib
 import math
 import time
+from collections import Counter
 from collections.abc import Collection, Sequence
 from datetime import date
 
@@ -20,9 +21,10 @@ from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method
 from monitor.store import fingerprint, queries
 from monitor.store.database import Database
-from monitor.store.schema import partitions, portfolio_closes, portfolio_rows
+from monitor.store.schema import daily_revisions, partitions, portfolio_closes, portfolio_rows
 
 _closes = portfolio_closes.c
+_SYMBOLS_PER_QUERY = 500
 
 
 class PortfolioStore:
@@ -39,6 +41,19 @@ class PortfolioStore:
     def bars(self, sessions: Collection[tuple[str, date]]) -> dict[tuple[str, date], SessionBars]:
         with self._database.reading() as connection:
             return queries.bars(connection, sessions)
+
+    def revision_counts(self, symbols: Collection[str], since: date) -> dict[date, int]:
+        """By session, the number of these symbols' daily rows. Every correction adds to it."""
+        daily, names, counts = daily_revisions.c, list(symbols), Counter[date]()
+        query = sa.select(daily.session, sa.func.count()).group_by(daily.session)
+        with self._database.reading() as connection:
+            for start in range(0, len(names), _SYMBOLS_PER_QUERY):
+                some = names[start : start + _SYMBOLS_PER_QUERY]
+                rows = connection.execute(
+                    query.where(daily.symbol.in_(some), daily.session >= since)
+                )
+                counts.update(dict(iter(rows)))
+        return counts
 
     def offsets(self, topic: str) -> dict[int, int]:
         """By partition, the offset before which the monitor has stored every bar."""

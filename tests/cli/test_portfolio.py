@@ -82,7 +82,7 @@ def test_a_backtest_of_one_position_scores_as_its_symbol_does(folder, tmp_path):
         (["--var-limits", "typo=-5"], "positive money"),
         (["--es-limits", "typo=250,000"], "takes pairs"),
         (["--limit-level", "0.02"], "add it to --levels"),
-        (["--symbol-calendars", "B=XLON"], "A on XNYS and B on XLON"),
+        (["--day-end", "5pm"], "as the end of a day"),
         (["--portfolio-group", "riskmon"], "the monitor's group"),
         (["--portfolio-topic", "market.bars"], "own topic"),
     ],

@@ -1,7 +1,7 @@
 """Either service in the test's own process, on a rig's broker and topics."""
 
-from monitor.engine.portfolios.engine import GracePeriods
 from monitor.engine.portfolios.limits import RiskLimits
+from monitor.engine.portfolios.watermark import GracePeriods
 from monitor.service.portfolios.service import PortfolioService
 from monitor.service.portfolios.settings import PortfolioSettings
 from monitor.service.symbols.service import SymbolService

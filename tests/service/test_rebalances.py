@@ -66,7 +66,7 @@ async def test_the_monitor(sqlite_rig, monkeypatch, step):
         await rebalance_during(stalled, monitor, rig, partial(rig.assert_settles_on, BARS))
 
 
-@pytest.mark.parametrize("step", ["hold", "ingest", "live", "settle", "foresee"])
+@pytest.mark.parametrize("step", ["hold", "ingest", "live", "settle", "advance_forecasts"])
 async def test_the_portfolio_service(sqlite_rig, monkeypatch, step):
     rig, expected = sqlite_rig, rows_of(closes(PORTFOLIOS, BARS))
     with Database(rig.store_url) as database:

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from monitor.cli.files import FileOptions
 from monitor.cli.portfolio.options import LimitOptions
-from monitor.engine.portfolios.engine import GracePeriods
+from monitor.engine.portfolios.watermark import GracePeriods
 from monitor.market.portfolios import Portfolio
 from monitor.service.portfolios.positions_file import PositionsFile
 from monitor.service.portfolios.service import PortfolioService
@@ -39,7 +39,7 @@ def portfolio_service(
     monitor: SymbolService, positions: Path | None, reading: FileOptions, limits: LimitOptions
 ) -> PortfolioService:
     own, database = monitor.settings, monitor.store.database
-    file = PositionsFile(positions, reading.build()) if positions else None
+    file = PositionsFile(positions, reading.build(), limits.base_currency) if positions else None
     if file is None:
         limits = dataclasses.replace(limits, var_limits=_SAMPLE_LIMIT, es_limits="")
     portfolios = file.portfolios if file else [_SAMPLE]

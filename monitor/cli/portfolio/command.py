@@ -6,6 +6,7 @@ import typer
 from monitor.cli.files import FileOptions
 from monitor.cli.options import (
     DEFAULT_STORE,
+    ActionsFile,
     CalendarOptions,
     FreshnessOptions,
     HttpAddress,
@@ -38,9 +39,18 @@ def portfolio(
         list[Path] | None,
         typer.Argument(metavar="[BARS...]", help="Minute bars; without any, it follows Kafka."),
     ] = None,
+    horizons: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="With files: any of realized, 30m, close and 1d."),
+    ] = None,
+    every: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="With files: also every N minutes of each session."),
+    ] = None,
     forecasts: Annotated[
         bool, typer.Option("--forecasts", help="With files: print the next session's forecasts.")
     ] = False,
+    actions: ActionsFile = None,
     style: FormatOption = "table",
     store: StoreUrl = DEFAULT_STORE,
     http: HttpAddress = "127.0.0.1:9466",
@@ -54,7 +64,14 @@ def portfolio(
         with on_terminal():
             bars = reading.bars(files, calendars)
             rows = api.portfolio_risk(
-                positions, bars, method, forecasts=forecasts, **limits.keywords()
+                positions,
+                bars,
+                method,
+                horizons=horizons,
+                every=every,
+                forecasts=forecasts,
+                actions=actions,
+                **limits.keywords(),
             )
         print_frame(rows, style)
         return
@@ -62,7 +79,9 @@ def portfolio(
     from monitor.service.host import open_services
 
     shared = service_settings(kafka, settings, exchanges, freshness, waits)
-    portfolios = service.build(positions, reading, limits, shared, kafka.bars_topic, waits)
+    portfolios = service.build(
+        positions, reading, limits, shared, kafka.bars_topic, waits, actions=actions
+    )
     address = listener(http, http_token)
     with open_services(store, None, portfolios) as services:
         run_until_signalled(services.serve(address))

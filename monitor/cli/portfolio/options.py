@@ -1,10 +1,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from monitor.cli.files import TableOptions
 from monitor.cli.options import check_topic, option
+from monitor.cli.output import note
 from monitor.cli.service import MONITOR_GROUP, WaitOptions
 from monitor.cli.settings import split_pairs
 from monitor.errors import RiskmonError
@@ -17,10 +18,14 @@ if TYPE_CHECKING:
     from monitor.service.settings import ServiceSettings
 
 _EXAMPLE = "growth=250000"
+BaseCurrency = Annotated[
+    str, option("Risk limits", "The currency of portfolios' figures, such as USD.", metavar="CODE")
+]
 
 
 @dataclass(frozen=True)
 class LimitOptions:
+    base_currency: BaseCurrency = ""
     var_limits: Annotated[str, option("Risk limits", f"VaR in money, such as '{_EXAMPLE}'.")] = ""
     es_limits: Annotated[str, option("Risk limits", "Expected Shortfall, likewise.")] = ""
     limit_level: Annotated[
@@ -30,6 +35,10 @@ class LimitOptions:
     limit_warning: Annotated[
         float, option("Risk limits", "The utilisation that warns.", min=0.01, max=1)
     ] = 0.8
+    limit_horizon: Annotated[
+        Literal["realized", "30m", "close", "1d"] | None,
+        option("Risk limits", "The figure that they apply to.", show_default="realized"),
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """The options as the API takes them."""
@@ -41,7 +50,9 @@ class LimitOptions:
     def build(self, portfolios: Sequence["Portfolio"], method: "Method") -> "RiskLimits":
         from monitor.engine.portfolios.limits import RiskLimits
 
-        return RiskLimits.of(portfolios, method, **self.keywords())
+        keywords = self.keywords()
+        del keywords["base_currency"]
+        return RiskLimits.of(portfolios, method, **keywords)
 
 
 @dataclass(frozen=True)
@@ -68,17 +79,17 @@ class ServiceOptions:
         bars_topic: str,
         waits: WaitOptions,
         monitor_group: str = MONITOR_GROUP,
+        actions: Path | None = None,
     ) -> "PortfolioFactory":
-        from monitor.engine.portfolios.engine import GracePeriods
+        from monitor.engine.portfolios.watermark import GracePeriods
+        from monitor.files.actions import read_actions
         from monitor.service.portfolios.positions_file import PositionsFile
         from monitor.service.portfolios.service import PortfolioService
         from monitor.service.portfolios.settings import PortfolioSettings
 
         if self.portfolio_group == monitor_group:
             raise RiskmonError(f"{monitor_group} is the monitor's group; change --portfolio-group")
-        file = PositionsFile(positions, reading.build())
-        for portfolio in file.portfolios:
-            portfolio.calendar(shared.calendars)
+        file = PositionsFile(positions, reading.build(), limits.base_currency)
         settings = PortfolioSettings(
             **vars(shared),
             limits=limits.build(file.portfolios, shared.method),
@@ -86,6 +97,9 @@ class ServiceOptions:
             topic=check_topic(self.portfolio_topic, "--portfolio-topic"),
             group=self.portfolio_group,
             waits=GracePeriods(self.minute_wait, waits.close_grace),
+            actions=read_actions(actions, shared.calendars, reading.build(), note)
+            if actions
+            else {},
         )
         return lambda database: PortfolioService(settings, database, file.portfolios, file.changed)
 

@@ -2,91 +2,128 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
 
-from monitor.engine.portfolios.bar_cache import BarCache
+import numpy as np
+
+from monitor.engine.portfolios.exposures import FixedExposures
+from monitor.engine.portfolios.grid import Grid, by_grid, sessions_of
+from monitor.engine.portfolios.lines import Lines
 from monitor.engine.portfolios.revaluation import HistoricalRevaluation, PortfolioForecast
-from monitor.engine.portfolios.valuation import Valuation, unpriced, value
+from monitor.engine.portfolios.valuation import Valuation
+from monitor.engine.portfolios.valuer import Valuer
+from monitor.engine.portfolios.window import Status
 from monitor.engine.results import DailyResult
 from monitor.errors import RiskmonError
+from monitor.market.actions import Actions
 from monitor.market.bars import Bars
-from monitor.market.calendars import Calendar, Calendars
+from monitor.market.calendars import Calendars
 from monitor.market.portfolios import Portfolio
-from monitor.risk.estimator import Estimator
 from monitor.risk.method import Method
 
 
-def by_calendar(
-    portfolios: Iterable[Portfolio], calendars: Calendars
-) -> dict[Calendar, list[Portfolio]]:
-    groups: dict[Calendar, list[Portfolio]] = {}
-    for portfolio in portfolios:
-        groups.setdefault(portfolio.calendar(calendars), []).append(portfolio)
-    return groups
-
-
 class PortfolioBatch:
+    """Portfolios and all their bars. No session after `until` is valued or learnt from.
+
+    `also_watch` names symbols whose bars are kept although nobody holds them.
+    """
+
     def __init__(
         self,
         portfolios: Sequence[Portfolio],
         chunks: Iterable[Bars],
         method: Method,
         calendars: Calendars,
+        actions: Actions | None = None,
+        also_watch: Iterable[str] = (),
+        until: date = date.max,
     ) -> None:
-        self._estimator = Estimator(method)
-        self._portfolios: dict[BarCache, list[Portfolio]] = {}
-        for calendar, own in by_calendar(portfolios, calendars).items():
-            bar_cache = BarCache(calendar, method, store=None)
-            bar_cache.watch(symbol for portfolio in own for symbol in portfolio.symbols)
-            self._portfolios[bar_cache] = own
+        self.valuer = Valuer(method, calendars, None, actions or {})
+        self.groups = by_grid(portfolios, calendars)
+        self.valuer.data.watch([*also_watch, *(s for each in portfolios for s in each.factors)])
+        leading = {
+            grid: {symbol for each in own for symbol in each.leading_symbols}
+            for grid, own in self.groups.items()
+        }
+        traded: dict[Grid, set[int]] = {grid: set() for grid in self.groups}
         for bars in chunks:
-            for bar_cache in self._portfolios:
-                bar_cache.add(bars, until=math.inf)
-        if not any(bar_cache.heard_sessions for bar_cache in self._portfolios):
+            for taken in self.valuer.data.add(bars, until=math.inf).values():
+                for grid, symbols in leading.items():
+                    minutes = taken.minute[taken.is_of(symbols, bars)]
+                    traded[grid].update(np.unique(sessions_of(grid, minutes)).tolist())
+        self._sessions = {
+            grid: sorted(index for index in own if grid.calendar.sessions[index].day <= until)
+            for grid, own in traded.items()
+        }
+        if not any(traded.values()):
+            example = "".join(f", such as {symbol}" for symbol in portfolios[0].leading_symbols[:1])
             raise RiskmonError(
-                f"the files have no bar in trading hours of any held symbol, such as "
-                f"{portfolios[0].symbols[0]}; check the symbols' spelling and --calendar"
+                f"the files have no bar in trading hours of any held symbol{example}; check the "
+                "symbols' spelling and --calendar"
             )
 
+    def sessions(self, grid: Grid) -> list[int]:
+        """The grid's sessions in which a held symbol has a bar."""
+        return self._sessions[grid]
+
     def closes(self) -> Iterator[Valuation]:
-        """Every portfolio at the close of each session in which its calendar has a bar."""
-        for bar_cache, portfolios in self._portfolios.items():
-            if not bar_cache.heard_sessions:
-                yield from (unpriced(portfolio, self._estimator) for portfolio in portfolios)
-            for index in bar_cache.heard_sessions:
-                yield from value(portfolios, bar_cache, self._estimator, index)
+        """Every portfolio at the close of each of its grid's `sessions`."""
+        return self.through_the_day(every=None)
+
+    def through_the_day(self, every: int | None) -> Iterator[Valuation]:
+        """As `closes`, and before each close after every so many minutes."""
+        for grid, portfolios in self.groups.items():
+            if not self.sessions(grid):
+                yield from (self.valuer.unpriced(portfolio, grid) for portfolio in portfolios)
+            for index in self.sessions(grid):
+                session = grid.calendar.sessions[index]
+                for minute in (
+                    session.bar_minutes()[every - 1 : -1 : every].tolist() if every else ()
+                ):
+                    yield from (self.valuer.value(each, grid, minute) for each in portfolios)
+                yield from (self.valuer.close(each, grid, index) for each in portfolios)
 
     def count_closes(self) -> int:
         """How many valuations `closes` gives."""
-        groups = self._portfolios.items()
-        return sum(len(own) * max(len(cache.heard_sessions), 1) for cache, own in groups)
+        return sum(len(own) * max(len(self.sessions(g)), 1) for g, own in self.groups.items())
 
     def latest(self) -> Iterator[Valuation]:
         """Every portfolio at the last close."""
-        for bar_cache, portfolios in self._portfolios.items():
-            if sessions := bar_cache.heard_sessions:
-                yield from value(portfolios, bar_cache, self._estimator, sessions[-1])
+        for grid, portfolios in self.groups.items():
+            if sessions := self.sessions(grid):
+                yield from (self.valuer.close(each, grid, sessions[-1]) for each in portfolios)
             else:
-                yield from (unpriced(portfolio, self._estimator) for portfolio in portfolios)
+                yield from (self.valuer.unpriced(portfolio, grid) for portfolio in portfolios)
 
     def forecasts(self) -> Iterator[PortfolioForecast]:
-        """For the session after the last."""
-        for bar_cache, portfolios in self._portfolios.items():
-            for last in bar_cache.heard_sessions[-1:]:
-                latest = value(portfolios, bar_cache, self._estimator, last)
-                yield from (
-                    HistoricalRevaluation.after(latest, bar_cache, self._estimator, last)
-                    .finish()
-                    .forecasts()
-                )
+        """For the session after the last, open to close."""
+        for grid, portfolios in self.groups.items():
+            for last in self.sessions(grid)[-1:]:
+                revaluation = HistoricalRevaluation(self.valuer, portfolios, grid, last).finish()
+                yield from (each for own in revaluation.forecasts() for each in own.open_to_close)
 
-    def histories(self) -> Iterator[tuple[Valuation, Calendar, list[DailyResult]]]:
-        """Each portfolio at the last close, and those exposures over every session."""
-        for bar_cache, portfolios in self._portfolios.items():
-            if sessions := bar_cache.heard_sessions:
-                latest = value(portfolios, bar_cache, self._estimator, sessions[-1])
-                every = range(sessions[0], sessions[-1] + 1)
-                revaluation = HistoricalRevaluation(
-                    latest, bar_cache, self._estimator, every
-                ).finish()
-                for valuation, history in zip(latest, revaluation.histories, strict=True):
-                    yield valuation, bar_cache.calendar, history
+    def fixed_exposures(self) -> Iterator[FixedExposures]:
+        """What a backtest holds: each portfolio at the last close that prices the most of it."""
+        for grid, portfolios in self.groups.items():
+            for portfolio in portfolios if self.sessions(grid) else ():
+                close = self.valuer.close(portfolio, grid, self._best_priced(portfolio, grid))
+                yield FixedExposures(self.valuer, close)
+
+    def histories(self, held: Sequence[FixedExposures]) -> list[list[DailyResult]]:
+        """Each of them over every session; over none, if it spans markets."""
+        histories: dict[FixedExposures, list[DailyResult]] = {each: [] for each in held}
+        for grid in self.groups:
+            own = [each for each in held if each.basis.grid == grid and each.is_measurable]
+            for index in () if grid.spans_markets else self.sessions(grid):
+                panel = self.valuer.data.cache_of(grid.calendar).panel(index)
+                for each in own:
+                    histories[each] += filter(None, [each.daily(panel, index)])
+        return list(histories.values())
+
+    def _best_priced(self, portfolio: Portfolio, grid: Grid) -> int:
+        def unknown(index: int) -> int:
+            lines = Lines.at(portfolio, self.valuer.data, grid.calendar.sessions[index].close - 1)
+            return int(np.count_nonzero(lines.status > Status.OK))
+
+        last = self.sessions(grid)[-1]
+        return min(reversed(self.sessions(grid)), key=unknown) if unknown(last) else last

@@ -1,164 +1,205 @@
-"""The live portfolios of one calendar: when to value them, close them and forecast them."""
+"""The live portfolios: when to value them, close them and forecast them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import compress
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.engine.portfolios.bar_cache import REACH_SESSIONS, BarCache, BarStore, Taken
-from monitor.engine.portfolios.revaluation import HistoricalRevaluation, PortfolioForecast
-from monitor.engine.portfolios.valuation import Valuation, unpriced, value
-from monitor.engine.portfolios.watermark import Watermark
-from monitor.market.bars import Bars
-from monitor.market.calendars import Calendar
+from monitor.engine.portfolios.ahead import first_session
+from monitor.engine.portfolios.bar_cache import BarStore, Taken
+from monitor.engine.portfolios.grid import Grid, by_grid
+from monitor.engine.portfolios.revaluation import Forecasts, HistoricalRevaluation
+from monitor.engine.portfolios.valuation import Valuation
+from monitor.engine.portfolios.valuer import Valuer
+from monitor.engine.portfolios.watermark import GracePeriods, Progress, Watermark
+from monitor.market.actions import Actions
+from monitor.market.bars import CLOCK_SKEW_SECONDS, Bars, minute_to_datetime
+from monitor.market.calendars import Calendar, Calendars
 from monitor.market.portfolios import Portfolio
-from monitor.risk.estimator import Estimator
-from monitor.risk.method import Method
+from monitor.risk.method import WINDOW_REACH_SESSIONS, Method
 
-_CLOCK_SKEW_SECONDS = 60
+_REVISIONS_WATCHED = timedelta(days=400)  # a little more than any figure looks back
 
 
-@dataclass(frozen=True)
-class GracePeriods:
-    """In seconds: for the rest of a minute's bars, and for the last bar of a session."""
+@dataclass(eq=False)
+class GridGroup:
+    """The portfolios on one grid, and the work that is owed to them.
 
-    minute: float = 5
-    close: float = 1200
+    `factors` are all that they have needed, since a stored close may hold what has been sold.
+    `valued` has the minute of each one's live figures, and `forecast` the close that its
+    forecasts follow.
+    """
+
+    grid: Grid
+    watermark: Watermark
+    portfolios: Sequence[Portfolio] = ()
+    leading: frozenset[str] = frozenset()
+    factors: frozenset[str] = frozenset()
+    valued: dict[Portfolio, int] = field(default_factory=dict)
+    forecast: dict[Portfolio, int] = field(default_factory=dict)
+    amended_at: float | None = None
+    revaluation: HistoricalRevaluation | None = None
 
 
 class PortfolioEngine:
-    """Times are seconds since the epoch. `heard_at` is when a watched symbol last had a bar."""
+    """Values portfolios each minute, and gives their forecasts. Times are in epoch seconds."""
 
     def __init__(
-        self, calendar: Calendar, method: Method, store: BarStore, waits: GracePeriods, now: float
+        self,
+        method: Method,
+        calendars: Calendars,
+        store: BarStore,
+        waits: GracePeriods,
+        now: float,
+        actions: Actions,
     ) -> None:
-        self.bar_cache = BarCache(calendar, method, store)
-        self.portfolios: Sequence[Portfolio] = ()
-        self.heard_at = 0.0
-        self._estimator = Estimator(method)
+        self.valuer = Valuer(method, calendars, store, actions)
+        self.groups: dict[Grid, GridGroup] = {}
+        self._calendars = calendars
         self._store = store
         self._waits = waits
         self._started = now
-        self._watermark = Watermark(waits.minute)
-        self._held = self.bar_cache.rows_of(())
-        self._followed: set[str] = set()
-        self._ended: dict[str, int] = {}  # the minute of a bar that none follows
-        self._valued: int | None = None
-        self._amended_at: float | None = None
-        self._revaluation: HistoricalRevaluation | None = None
-        self._foreseen: int | None = None
+        self._progress: dict[str, Progress] = {}
+        self._revisions: Counter[date] = Counter()
 
     def hold(self, portfolios: Sequence[Portfolio]) -> bool:
         """Take these portfolios. True if a symbol is new, so that its unstored bars are needed."""
-        if portfolios == self.portfolios:
-            return False
-        symbols = {symbol for portfolio in portfolios for symbol in portfolio.symbols}
-        new = symbols - self._followed
-        self._followed |= new
-        self.bar_cache.watch(symbols)
-        self.portfolios, self._held = portfolios, self.bar_cache.rows_of(symbols)
-        self._valued = self._foreseen = None
-        self._watermark.widen(len(self.bar_cache.rows))
-        if states := self._store.states(new):
-            index = self.bar_cache.calendar.index_of(max(s.last_session for s in states.values()))
-            panel = self.bar_cache.panel(index)
-            filled = panel.filled(panel.session.minutes)
-            rows = np.flatnonzero(filled)
-            minutes = panel.session.bar_minutes()[filled[rows] - 1]
-            self._watermark.hear(rows, minutes, now=0)
-            for symbol, state in states.items():
-                self.heard_at = max(self.heard_at, state.heard_at)
-                if state.last_closed == panel.session.day:
-                    self._ended[symbol] = panel.session.close - 1
+        factors = {symbol for portfolio in portfolios for symbol in portfolio.factors}
+        if new := factors - self._progress.keys():
+            self._follow(new)
+        groups, self.groups = self.groups, {}
+        for grid, own in by_grid(portfolios, self._calendars).items():
+            group = groups.get(grid) or GridGroup(grid, Watermark(grid, self._waits, self._started))
+            group.portfolios = own
+            group.leading = frozenset(symbol for each in own for symbol in each.leading_symbols)
+            group.factors |= frozenset(symbol for each in own for symbol in each.factors)
+            group.valued = {each: group.valued[each] for each in own if each in group.valued}
+            group.forecast = {each: group.forecast[each] for each in own if each in group.forecast}
+            group.watermark.follow(own, self._progress, self._calendars)
+            self.groups[grid] = group
+        self.valuer.keep_models_of(portfolios)
         return bool(new)
 
-    def ingest(self, bars: Bars, last: NDArray[np.bool_], now: float) -> Taken:
+    def follows(self, symbol: str) -> bool:
+        """Whether all of a symbol's bars are known, as it is held or has been."""
+        return symbol in self._progress
+
+    def ingest(self, bars: Bars, last: NDArray[np.bool_], now: float) -> dict[Calendar, Taken]:
         """Apply bars of any times. `last` marks those after which their symbol has none."""
-        taken = self.bar_cache.add(bars, until=now + _CLOCK_SKEW_SECONDS)
-        # The last bar may lie after hours, where the bar_cache takes none.
+        taken = self.valuer.data.add(bars, until=now + CLOCK_SKEW_SECONDS)
+        # The last bar may lie after hours, where none is taken.
         for code, minute in zip(bars.code[last].tolist(), bars.minute[last].tolist(), strict=True):
-            if bars.symbols[code] in self.bar_cache.rows and minute * 60 <= now:
-                self._ended[bars.symbols[code]] = minute
-        if len(taken.row):
-            minutes = bars.minute[taken.position]
-            self._watermark.hear(taken.row, minutes, now)
-            self.heard_at = now
-            if minutes.min() <= self._watermark.minute:
-                self._amended_at = self._amended_at or now
+            if bars.symbols[code] in self._progress and minute * 60 <= now:
+                self._progress[bars.symbols[code]].ended = minute
+        newest = np.zeros(len(bars.symbols), dtype=np.int64)
+        for each in taken.values():
+            codes = bars.code[each.position]
+            np.maximum.at(newest, codes, each.minute)
+            for group in self.groups.values():
+                late = np.unique(codes[bars.minute[each.position] <= group.watermark.minute])
+                if any(bars.symbols[code] in group.factors for code in late.tolist()):
+                    group.amended_at = group.amended_at or now
+        for symbol, minute in zip(bars.symbols, newest.tolist(), strict=True):
+            if minute and (progress := self._progress.get(symbol)):
+                progress.minute, progress.received_at = max(progress.minute, minute), now
         return taken
 
     def live(self, now: float) -> list[Valuation]:
-        """The portfolios, if a minute has come due or one was amended. For a caught-up consumer."""
-        if not self.portfolios:
-            return []
-        self._watermark.advance(self._held, now)
-        self._end_session_if_over(now)
-        is_amended = self._amended_at is not None and now - self._amended_at >= self._waits.minute
-        if self._valued == self._watermark.minute and not is_amended:
-            return []
-        self._valued, self._amended_at = self._watermark.minute, None
-        if not self._watermark.minute:
-            return [unpriced(portfolio, self._estimator) for portfolio in self.portfolios]
-        return value(
-            self.portfolios, self.bar_cache, self._estimator, *self._locate(self._watermark.minute)
+        """Those that are new, or whose minute is new or was amended. For a caught-up consumer."""
+        valuations = []
+        for group in self.groups.values():
+            group.watermark.advance(now)
+            if group.amended_at is not None and now - group.amended_at >= self._waits.minute:
+                group.valued, group.amended_at = {}, None
+            for portfolio in group.portfolios:
+                if group.valued.get(portfolio) != group.watermark.minute:
+                    group.valued[portfolio] = group.watermark.minute
+                    valuations.append(self._value(portfolio, group.grid, group.watermark, True))
+        return valuations
+
+    def value_now(self, portfolio: Portfolio) -> Valuation:
+        """A portfolio of followed symbols as `live` would give it, were it held."""
+        grid = Grid.of(portfolio, self._calendars)
+        if grid in self.groups:
+            return self._value(portfolio, grid, self.groups[grid].watermark, remember=False)
+        watermark = Watermark(grid, self._waits, self._started)
+        progress = {symbol: self._progress.get(symbol, Progress()) for symbol in portfolio.factors}
+        watermark.follow([portfolio], progress, self._calendars)
+        watermark.advance(watermark.received_at + self._waits.minute)
+        return self._value(portfolio, grid, watermark, remember=False)
+
+    def advance_forecasts(
+        self, group: GridGroup, is_time_up: Callable[[], bool]
+    ) -> list[Forecasts]:
+        """Work on the forecasts that are owed, and give them if that finishes them."""
+        if group.revaluation is None:
+            closed = group.watermark.last_closed
+            owed = [each for each in group.portfolios if group.forecast.get(each, -1) != closed]
+            if not owed:
+                return []
+            group.forecast |= dict.fromkeys(owed, closed)
+            group.revaluation = HistoricalRevaluation(self.valuer, owed, group.grid, closed)
+            self._free_history()
+        while group.revaluation.step():
+            if is_time_up():
+                return []
+        revaluation, group.revaluation = group.revaluation, None
+        return revaluation.forecasts()
+
+    def revised_sessions(self) -> Iterator[tuple[Calendar, int]]:
+        """The sessions in which the store has new results, as after a backfill."""
+        counts = self._revision_counts(self._progress)
+        days = sorted(day for day, count in counts.items() if count != self._revisions[day])
+        self._revisions = Counter(counts)
+        for calendar in self.valuer.data.caches:
+            yield from ((calendar, index) for index in sorted(set(map(calendar.index_of, days))))
+
+    def reload(self, calendar: Calendar, index: int, *, is_complete: bool) -> None:
+        """As `BarCache.reload`. If that changes anything, all figures are made anew."""
+        if self.valuer.data.reload(calendar, index, is_complete=is_complete):
+            for group in self.groups.values():
+                group.valued, group.forecast = {}, {}
+
+    def _value(
+        self, portfolio: Portfolio, grid: Grid, watermark: Watermark, remember: bool
+    ) -> Valuation:
+        if not watermark.minute:
+            return self.valuer.unpriced(portfolio, grid)
+        valuation = self.valuer.value(portfolio, grid, watermark.minute)
+        return self.valuer.with_ahead(valuation, remember=remember)
+
+    def _follow(self, symbols: Collection[str]) -> None:
+        """Start these symbols where the store has them."""
+        data, states = self.valuer.data, self._store.states(symbols)
+        data.watch(symbols)
+        self._progress |= {symbol: Progress() for symbol in symbols}
+        latest = self._store.bars(
+            [(symbol, state.last_session) for symbol, state in states.items()]
         )
-
-    @property
-    def last_closed(self) -> int:
-        """The newest session whose last minute has come due; −1 before any bar."""
-        if not self._watermark.minute:
-            return -1
-        index, through = self._locate(self._watermark.minute)
-        return index if through == self.bar_cache.calendar.sessions[index].minutes else index - 1
-
-    def close(self, portfolios: Sequence[Portfolio], index: int) -> list[tuple[Valuation, int]]:
-        """These portfolios at a session's close, each with the number of bars that it rests on."""
-        self.bar_cache.watch(symbol for portfolio in portfolios for symbol in portfolio.symbols)
-        self._watermark.widen(len(self.bar_cache.rows))
-        self._foreseen = None
-        valuations = value(portfolios, self.bar_cache, self._estimator, index)
-        counts = self.bar_cache.panel(index).bar_counts
-        return [
-            (v, int(counts[self.bar_cache.rows_of(v.portfolio.symbols)].sum())) for v in valuations
-        ]
-
-    def foresee(self) -> list[PortfolioForecast] | None:
-        """Do a little of the work for new forecasts, and give them once done. None when idle."""
-        if self._revaluation is None:
-            closed = self.last_closed
-            if closed < 0 or closed == self._foreseen or not self.portfolios:
-                return None
-            self._foreseen = closed
-            valuations = value(self.portfolios, self.bar_cache, self._estimator, closed)
-            self._revaluation = HistoricalRevaluation.after(
-                valuations, self.bar_cache, self._estimator, closed
+        for (symbol, day), bars in latest.items():
+            calendar, state = self._calendars.for_symbol(symbol), states[symbol]
+            session = calendar.sessions[calendar.index_of(day)]
+            self._progress[symbol] = Progress(
+                minute=session.minute_of(min(bars.filled(), session.minutes) - 1),
+                received_at=state.heard_at,
+                ended=session.close - 1 if state.last_closed == day else 0,
             )
-        if self._revaluation.step():
-            return []
-        revaluation, self._revaluation = self._revaluation, None
-        return list(revaluation.forecasts())
+        self._revisions.update(self._revision_counts(symbols))
 
-    def is_old(self, index: int) -> bool:
-        """Whether a session is out of every live window's reach."""
-        return index < self.last_closed - REACH_SESSIONS
+    def _revision_counts(self, symbols: Collection[str]) -> dict[date, int]:
+        newest = max((each.minute for each in self._progress.values()), default=0)
+        since = minute_to_datetime(newest).date() - _REVISIONS_WATCHED
+        return self._store.revision_counts(symbols, since)
 
-    def _end_session_if_over(self, now: float) -> None:
-        """Go on to the close when the feed has said that it is done, or has long been silent."""
-        clock = self._watermark
-        if not clock.minute or clock.minute < clock.newest:
-            return
-        session = self.bar_cache.calendar.sessions[self._locate(clock.minute)[0]]
-        if clock.minute == session.close - 1 or now < session.close * 60:
-            return
-        trading = compress(self.bar_cache.rows, clock.have_reached(session.open))
-        has_ended = all(self._ended.get(symbol, 0) >= session.open for symbol in trading)
-        silence = now - max(self.heard_at, self._started, session.close * 60)
-        if silence >= (self._waits.minute if has_ended else self._waits.close):
-            clock.minute = session.close - 1
-
-    def _locate(self, minute: int) -> tuple[int, int]:
-        """The session of a bar, and the minutes of it that have passed with that bar."""
-        [index], [slot] = self.bar_cache.calendar.locate(np.array([minute]))
-        return int(index), int(slot) + 1
+    def _free_history(self) -> None:
+        """Drop the summaries of sessions that no model learns from any more."""
+        firsts = [
+            grid.calendar.sessions[first_session(grid, group.watermark.last_closed)].day
+            for grid, group in self.groups.items()
+            if group.watermark.minute
+        ]
+        for calendar, cache in self.valuer.data.caches.items() if firsts else ():
+            cache.free_before(calendar.index_of(min(firsts)) - 2 * WINDOW_REACH_SESSIONS)

@@ -1,27 +1,27 @@
-"""A portfolio's risk over one window, graded by the state of its positions' data."""
+"""A portfolio's risk over one horizon, graded by the state of its positions' data."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from monitor.engine.portfolios.window import Status, Window
+from monitor.engine.portfolios.window import Status
 from monitor.risk.arrays import Floats, Ints
-from monitor.risk.estimator import Estimator
 from monitor.risk.method import Quality
-from monitor.risk.portfolio import portfolio_risk
+from monitor.risk.portfolio import PortfolioRisk
 
 MAX_UNMEASURED = 0.25
 # Doubtful positions are immaterial if, moving as much as the others and all one way, they would
 # add no more than this to the risk. The better a portfolio is hedged, the less exposure that is.
-_IMMATERIAL = 0.05
+IMMATERIAL = 0.05
 
 
 class Measure(NamedTuple):
-    """`risk` is VaR and ES in money; shape (2, levels), NaN where there are no figures.
+    """VaR and ES in money, as `risk` of shape (2, levels); NaN where there are no figures.
 
-    By position, `shares` are parts of the risk, NaN for those left out, and `sizes` parts of the
-    gross exposure. `unmeasured` is the size of all that is left out.
+    By line, `shares` are parts of the risk, NaN for those left out, and `sizes` parts of all that
+    is held. `unmeasured` is the size of all that is left out.
     """
 
     quality: Quality
@@ -32,57 +32,64 @@ class Measure(NamedTuple):
     sizes: Floats
     status: Ints
 
+    @classmethod
+    def blank(cls, sizes: Floats, status: Ints, coverage: Floats, levels: int) -> "Measure":
+        """The state of the data, with no figures yet: `insufficient` if there can be none."""
+        unmeasured = float(sizes[status >= Status.INSUFFICIENT].sum())
+        return cls(
+            quality=Quality.INSUFFICIENT if unmeasured > MAX_UNMEASURED else Quality.OK,
+            coverage=float(1 - (sizes * (1 - coverage)).sum()),
+            unmeasured=unmeasured,
+            risk=np.full((2, levels), np.nan),
+            shares=np.full(len(sizes), np.nan),
+            sizes=sizes,
+            status=status,
+        )
 
-def measure(
-    estimator: Estimator, window: Window, rows: Ints, exposures: Floats, seed: str | None = None
-) -> Measure:
-    """`exposures` are NaN where unpriced, and `rows` are their symbols' in the window."""
-    sizes, status = _sizes(exposures), _status(window, rows, exposures)
-    kept = status < Status.INSUFFICIENT
-    unmeasured = float(sizes[~kept].sum())
-    coverage = float(1 - (sizes * (1 - window.coverage[rows])).sum())
+    @property
+    def kept(self) -> NDArray[np.bool_]:
+        """The lines that the figures are made from."""
+        return self.status < Status.INSUFFICIENT
 
-    def without_figures(quality: Quality) -> Measure:
-        risk = np.full((2, len(estimator.method.levels)), np.nan)
-        return Measure(quality, coverage, unmeasured, risk, sizes * np.nan, sizes, status)
+    @property
+    def contributions(self) -> Floats:
+        """Each line's part of VaR and ES; shape (lines, 2, levels)."""
+        return self.shares[:, None, None] * self.risk + 0.0  # no −0
 
-    if unmeasured > MAX_UNMEASURED:
-        return without_figures(Quality.INSUFFICIENT)
-    if not window.is_long_enough:
-        return without_figures(Quality.WARMING_UP)
-    series = window.returns[rows[kept]], window.volumes[rows[kept]]
-    portfolio = portfolio_risk(estimator, *series, exposures[kept], window.minutes, seed)
-    if np.isnan(portfolio.risk).any():
-        return without_figures(Quality.FIT_FAILED)
-    if unmeasured and math.isinf(portfolio.netting):  # all of the risk is in what was left out
-        return without_figures(Quality.INSUFFICIENT)
+    def contributors(self) -> list[int]:
+        """All lines, from those that add or take away the most risk."""
+        order: list[int] = np.argsort(-np.abs(self.shares), kind="stable").tolist()
+        return order
 
-    doubtful = float(sizes[status >= Status.PARTIAL].sum())
-    if window.length < window.minutes:
-        quality = Quality.WARMING_UP
-    elif doubtful > _IMMATERIAL / portfolio.netting or (status == Status.UNPRICED).any():
-        quality = Quality.PARTIAL
-    else:
-        quality = Quality.OK
-    shares = np.full(len(rows), np.nan)
-    shares[kept] = portfolio.shares
-    return Measure(quality, coverage, unmeasured, portfolio.risk, shares, sizes, status)
+    def without_figures(self, quality: Quality) -> "Measure":
+        return self if self.quality == Quality.INSUFFICIENT else self._replace(quality=quality)
 
-
-def is_usable(window: Window, rows: Ints, exposures: Floats) -> bool:
-    """Whether enough of the portfolio has data in this window."""
-    left_out = _status(window, rows, exposures) >= Status.INSUFFICIENT
-    return bool(_sizes(exposures)[left_out].sum() <= MAX_UNMEASURED)
+    def with_figures(self, found: PortfolioRisk, quality: Quality) -> "Measure":
+        """Add the risk of the kept lines, whose path has the `quality` by itself."""
+        if not quality.has_figures:
+            return self.without_figures(quality)
+        if self.unmeasured and math.isinf(found.netting):  # all of the risk was left out
+            return self.without_figures(Quality.INSUFFICIENT)
+        doubtful = float(self.sizes[self.status >= Status.PARTIAL].sum())
+        is_material = doubtful > IMMATERIAL / found.netting
+        if (self.status == Status.SUSPECT_PRICES).any():
+            quality = Quality.SUSPECT_PRICES
+        elif quality == Quality.OK and (is_material or (self.status >= Status.UNPRICED).any()):
+            quality = Quality.PARTIAL
+        shares = self.shares.copy()
+        shares[self.kept] = found.shares
+        return self._replace(quality=quality, risk=found.risk, shares=shares)
 
 
-def _status(window: Window, rows: Ints, exposures: Floats) -> Ints:
-    held = np.where(exposures == 0, Status.OK, window.status[rows])
-    return np.where(np.isnan(exposures), Status.UNPRICED, held)
+def is_usable(status: Ints, exposures: Floats) -> bool:
+    """Whether enough of these positions have data in a window that gives them this `status`."""
+    left_out = (status >= Status.INSUFFICIENT) | np.isnan(exposures)
+    return bool(shares_of(exposures)[left_out].sum() <= MAX_UNMEASURED)
 
 
-def _sizes(exposures: Floats) -> Floats:
-    """A position with no price is taken to be of the mean size."""
-    sizes = np.abs(exposures)
-    priced = sizes[sizes > 0]
-    sizes[np.isnan(sizes)] = priced.mean() if len(priced) else 1
+def shares_of(amounts: Floats) -> Floats:
+    """Each amount's part of their absolute sum. An unknown one is taken to be of the mean size."""
+    sizes = np.abs(amounts)
+    known = sizes[sizes > 0]
+    sizes[np.isnan(sizes)] = known.mean() if len(known) else 1
     return sizes / (float(sizes.sum()) or 1)

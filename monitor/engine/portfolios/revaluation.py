@@ -1,25 +1,22 @@
-"""Today's portfolio run over earlier sessions, for forecasts and backtests.
+"""Today's portfolios run over earlier sessions, and the forecasts that follow from that."""
 
-Its exposures are held, not its quantities. Old prices then count only through their returns
-within a session, so a split in the history changes nothing.
-"""
-
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from monitor.engine.history import past_of
-from monitor.engine.portfolios.bar_cache import BarCache
-from monitor.engine.portfolios.measure import measure
+from monitor.engine.portfolios.exposures import FixedExposures
+from monitor.engine.portfolios.grid import Grid
 from monitor.engine.portfolios.valuation import Valuation
+from monitor.engine.portfolios.valuer import Valuer
 from monitor.engine.portfolios.window import Status
 from monitor.engine.results import DailyResult
 from monitor.market.calendars import Session
 from monitor.market.portfolios import Portfolio
 from monitor.risk.arrays import Floats
-from monitor.risk.estimator import Estimate, Estimator
 from monitor.risk.forecasts import forecast
 from monitor.risk.history import Target
 from monitor.risk.method import Quality
@@ -43,103 +40,119 @@ class PortfolioForecast:
     sessions: int
     quality: Quality
 
-    def rows(self, levels: tuple[float, ...]) -> Iterator[tuple[object, ...]]:
-        """One row of `FORECAST_COLUMNS` for each level."""
-        basis = self.forecaster, self.sessions, self.quality.label
+    def rows(
+        self, levels: tuple[float, ...], columns: Sequence[str] = FORECAST_COLUMNS
+    ) -> Iterator[tuple[Any, ...]]:
+        """These columns for each level."""
+        row = {
+            "portfolio": self.portfolio.name,
+            "session": self.session.day,
+            "forecaster": self.forecaster,
+            "model": self.model,
+            "sessions": self.sessions,
+            "quality": self.quality.label,
+        }
         for level, var, es in zip(levels, *self.risk.tolist(), strict=True):
-            yield self.portfolio.name, self.session.day, level, self.model, var, es, *basis
+            yield itemgetter(*columns)(row | {"level": level, "var": var, "es": es})
+
+
+class Forecasts(NamedTuple):
+    """All that is forecast for `session` at the close before it.
+
+    `basis` is that close, with its `1d` figure. `open_to_close` has each forecaster's, and is
+    empty on several markets.
+    """
+
+    basis: Valuation
+    session: Session
+    open_to_close: list[PortfolioForecast]
 
 
 class HistoricalRevaluation:
-    """Takes the sessions one at a time, so that a live caller can attend to bars in between.
+    """The exposures at the close `index`, over the year of sessions that ends with it.
 
-    `histories` has each valuation's sessions so far, as log returns on its gross exposure.
+    It goes a step at a time, so that a live caller can attend to bars in between. `histories` has
+    each portfolio's sessions so far.
     """
 
     def __init__(
         self,
-        valuations: Sequence[Valuation],
-        bar_cache: BarCache,
-        estimator: Estimator,
-        sessions: range,
+        valuer: Valuer,
+        portfolios: Sequence[Portfolio],
+        grid: Grid,
+        index: int,
     ) -> None:
-        self.histories: list[list[DailyResult]] = [[] for _ in valuations]
-        self._valuations = valuations
-        self._rows = [bar_cache.rows_of(valuation.portfolio.symbols) for valuation in valuations]
-        self._bar_cache = bar_cache
-        self._estimator = estimator
-        self._sessions = sessions
-        self._remaining = iter(sessions)
-
-    @classmethod
-    def after(
-        cls, valuations: Sequence[Valuation], bar_cache: BarCache, estimator: Estimator, index: int
-    ) -> "HistoricalRevaluation":
-        """For the forecasts of the session after `index`."""
-        sessions = range(max(index + 1 - HISTORY_SESSIONS, 0), index + 1)
-        return cls(valuations, bar_cache, estimator, sessions)
+        self.exposures: list[FixedExposures] = []
+        self.histories: list[list[DailyResult]] = [[] for _ in portfolios]
+        self._valuer = valuer
+        self._grid = grid
+        self._index = index
+        sessions = range(max(index + 1 - HISTORY_SESSIONS, 1), index + 1)
+        self._steps = self._work(portfolios, range(0) if grid.spans_markets else sessions)
 
     def step(self) -> bool:
-        """Take one more session. False when none is left."""
-        if (index := next(self._remaining, None)) is None:
-            return False
-        panel = self._bar_cache.panel(index)
-        for valuation, rows, history in zip(
-            self._valuations, self._rows, self.histories, strict=True
-        ):
-            if not panel.bar_counts[rows].any():
-                continue
-            weights = valuation.exposures / (valuation.gross or 1)
-            found = measure(self._estimator, panel.window, rows, weights)
-            kept = found.status < Status.INSUFFICIENT
-            day_return = float((weights[kept] * panel.returns[rows[kept]].sum(axis=1)).sum())
-            var, es = found.risk.tolist()
-            unfitted = math.nan, math.nan, math.nan
-            estimate = Estimate(found.quality, found.coverage, 0, *unfitted, var, es)
-            name, session = valuation.portfolio.name, panel.session
-            history.append(
-                DailyResult(
-                    name,
-                    session.day,
-                    session.minutes,
-                    0.0,
-                    day_return,
-                    estimate,
-                    1,
-                    found.quality == Quality.OK,
-                )
-            )
-        return True
+        """Take one more portfolio or session. False when none is left."""
+        return next(self._steps, False)
 
     def finish(self) -> "HistoricalRevaluation":
         while self.step():
             pass
         return self
 
-    def forecasts(self) -> Iterator[PortfolioForecast]:
-        """Each portfolio's forecasts, `partial` if the newest session could not be used."""
-        method, calendar = self._estimator.method, self._bar_cache.calendar
-        newest = calendar.sessions[self._sessions[-1]].day
-        if (target := calendar.session_after(newest)) is None:
-            return
-        for valuation, history in zip(self._valuations, self.histories, strict=True):
-            ok = [daily for daily in history if daily.estimate.quality == Quality.OK]
-            for forecaster in method.forecasters:
-                model: str = forecaster
-                risk, quality = np.full((2, len(method.levels)), np.nan), Quality.INSUFFICIENT
-                if ok:
-                    past = past_of(ok, method)
-                    model, *figures = forecast(
-                        forecaster, past, Target(target.day, target.minutes, method.levels)
-                    )
-                    # `calibrated` never gives 0, which is right for one that has never moved.
-                    risk = (
-                        valuation.gross * np.array(figures)
-                        if past.es.any()
-                        else np.zeros_like(risk)
-                    )
-                    quality = Quality.OK if ok[-1].session == newest else Quality.PARTIAL
-                basis = len(ok), quality
-                yield PortfolioForecast(
-                    valuation.portfolio, target, forecaster, model, risk, *basis
+    def forecasts(self) -> list[Forecasts]:
+        target = self._grid.calendar.sessions[self._index + 1]
+        return [
+            Forecasts(each.basis, target, list(self._forecast(each.basis, history, target)))
+            for each, history in zip(self.exposures, self.histories, strict=True)
+        ]
+
+    def _work(self, portfolios: Sequence[Portfolio], sessions: range) -> Iterator[bool]:
+        valuer = self._valuer
+        for portfolio in portfolios:
+            close = valuer.with_ahead(
+                valuer.close(portfolio, self._grid, self._index), remember=False
+            )
+            self.exposures.append(FixedExposures(valuer, close))
+            yield True
+        for index in sessions:
+            panel = valuer.data.cache_of(self._grid.calendar).panel(index)
+            for each, history in zip(self.exposures, self.histories, strict=True):
+                if each.is_measurable and (daily := each.daily(panel, index)):
+                    history.append(daily)
+            yield True
+
+    def _forecast(
+        self, basis: Valuation, history: list[DailyResult], target: Session
+    ) -> Iterator[PortfolioForecast]:
+        method = self._valuer.estimator.method
+        ok = [daily.session for daily in history if daily.estimate.quality == Quality.OK]
+        for forecaster in () if self._grid.spans_markets else method.forecasters:
+            model: str = forecaster
+            risk, quality = np.full((2, len(method.levels)), np.nan), Quality.INSUFFICIENT
+            if ok:
+                past = past_of(history, method)
+                aim = Target(target.day, target.minutes, method.levels)
+                model, *figures = forecast(forecaster, past, aim)
+                # `calibrated` never gives 0, which is right for one that has never moved.
+                has_moved = past.realized().es.any()
+                risk = basis.gross * np.array(figures) if has_moved else np.zeros_like(risk)
+                quality = _grade(
+                    basis, is_current=ok[-1] == self._grid.calendar.sessions[self._index].day
                 )
+            yield PortfolioForecast(
+                portfolio=basis.portfolio,
+                session=target,
+                forecaster=forecaster,
+                model=model,
+                risk=risk,
+                sessions=len(ok),
+                quality=quality,
+            )
+
+
+def _grade(basis: Valuation, *, is_current: bool) -> Quality:
+    """A forecast is no better than the prices that set its exposures."""
+    if (basis.measure.status == Status.SUSPECT_PRICES).any():
+        return Quality.SUSPECT_PRICES
+    is_whole = (basis.lines.status < Status.STALE_RATE).all()
+    return Quality.OK if is_current and is_whole else Quality.PARTIAL

@@ -1,40 +1,109 @@
-"""The market minute at which portfolios are valued, told from the bars that have arrived."""
+"""The market minute at which a grid's portfolios are valued, told from the bars that arrive.
+
+Minutes are bar starts, counted from the epoch, and times are seconds since it.
+"""
 
 from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
+from monitor.engine.portfolios.grid import Grid, last_minute_by, progress_at
+from monitor.market.calendars import Calendar, Calendars
+from monitor.market.portfolios import Portfolio
 
-from monitor.risk.arrays import Ints
+
+@dataclass(frozen=True)
+class GracePeriods:
+    """The waits in seconds: for the rest of a minute's bars, and for the last bar of a session."""
+
+    minute: float = 5
+    close: float = 1200
+
+
+@dataclass(slots=True)
+class Progress:
+    """How far one symbol's feed has got. `ended` is the minute of a bar that none follows."""
+
+    minute: int = 0
+    received_at: float = 0.0
+    ended: int = 0
 
 
 class Watermark:
-    """A minute is due once every held symbol has reached it, or `wait` seconds after the first.
+    """The newest `minute` that is due on a grid. It never goes back, and is 0 before any bar.
 
-    `minute` is a bar's start, in minutes since the epoch, and never goes back; 0 before any.
+    A minute is due once every symbol that trades in it has reached it, or a wait after the first.
+    Exchange rates are waited for but never lead: they go on trading when a stock feed has died.
     """
 
-    def __init__(self, wait: float) -> None:
+    def __init__(self, grid: Grid, waits: GracePeriods, now: float) -> None:
         self.minute = 0
-        self.newest = 0
-        self._wait = wait
-        self._reached = np.zeros(0, dtype=np.int64)
+        self._grid = grid
+        self._waits = waits
+        self._started = now
+        self._newest = 0
         self._arrivals: deque[tuple[float, int]] = deque()
+        self._leading: list[Progress] = []
+        self._awaited: dict[Calendar, list[tuple[Progress, bool]]] = {}
 
-    def widen(self, symbols: int) -> None:
-        self._reached = np.pad(self._reached, (0, symbols - len(self._reached)))
+    @property
+    def received_at(self) -> float:
+        """When a held symbol last had a bar."""
+        return max((each.received_at for each in self._leading), default=0.0)
 
-    def hear(self, rows: Ints, minutes: Ints, now: float) -> None:
-        np.maximum.at(self._reached, rows, minutes)
-        if (newest := int(minutes.max(initial=0))) > self.newest:
-            self.newest = newest
-            self._arrivals.append((now, newest))
+    @property
+    def last_closed(self) -> int:
+        """The newest session whose last minute has come due; −1 before any bar."""
+        if not self.minute:
+            return -1
+        index, elapsed = progress_at(self._grid.calendar, self.minute)
+        return index - (elapsed < self._grid.calendar.sessions[index].minutes)
 
-    def have_reached(self, minute: int) -> NDArray[np.bool_]:
-        return self._reached >= minute
+    def follow(
+        self,
+        portfolios: Sequence[Portfolio],
+        progress: Mapping[str, Progress],
+        calendars: Calendars,
+    ) -> None:
+        held = {symbol for portfolio in portfolios for symbol in portfolio.symbols}
+        leading = {symbol for portfolio in portfolios for symbol in portfolio.leading_symbols}
+        self._leading = [progress[symbol] for symbol in leading]
+        self._awaited = {}
+        for symbol in {symbol for portfolio in portfolios for symbol in portfolio.factors}:
+            own = self._awaited.setdefault(calendars.for_symbol(symbol), [])
+            own.append((progress[symbol], symbol in held))
 
-    def advance(self, held: Ints, now: float) -> None:
+    def advance(self, now: float) -> None:
         """Only for a consumer that is caught up: on a backlog, absent bars are merely unread."""
-        self.minute = max(self.minute, int(self._reached[held].min()))
-        while self._arrivals and self._arrivals[0][0] <= now - self._wait:
+        if (newest := max((each.minute for each in self._leading), default=0)) > self._newest:
+            self._newest = newest
+            first = min(each.received_at for each in self._leading if each.minute == newest)
+            self._arrivals.append((first, newest))
+        if self.minute < self._newest:
+            self.minute = max(self.minute, self._reached_by_all())
+        while self._arrivals and self._arrivals[0][0] <= now - self._waits.minute:
             self.minute = max(self.minute, self._arrivals.popleft()[1])
+        if self.minute and self.minute >= self._newest:
+            self._end_session_if_over(now)
+
+    def _reached_by_all(self) -> int:
+        minute = self._newest
+        for market, symbols in self._awaited.items():
+            # Of a rate's two symbols, one may never have a bar.
+            minutes = (each.minute for each, is_held in symbols if is_held or each.minute)
+            if (reached := min(minutes, default=minute)) < last_minute_by(market, self._newest):
+                minute = min(minute, reached)
+        return minute
+
+    def _end_session_if_over(self, now: float) -> None:
+        """Go on to the close when the feed has said that it is done, or has long been silent."""
+        index, _ = progress_at(self._grid.calendar, self.minute)
+        session = self._grid.calendar.sessions[index]
+        if self.minute >= session.close - 1 or now < session.close * 60:
+            return
+        trading = (each for each in self._leading if each.minute >= session.open)
+        has_ended = all(each.ended >= session.open for each in trading)
+        is_done = has_ended or self.minute >= self._grid.last_trading_minute(index)
+        silence = now - max(self.received_at, self._started, session.close * 60)
+        if silence >= (self._waits.minute if is_done else self._waits.close):
+            self.minute = session.close - 1

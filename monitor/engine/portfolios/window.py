@@ -8,20 +8,27 @@ import numpy as np
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.estimator import MIN_RETURNS, Estimator
 from monitor.risk.method import Method, Quality
-from monitor.risk.path import triple_products
+from monitor.risk.path import SUSPECT_MOVE, triple_products
 
-_STALE_MINUTES = 15
+STALE_MINUTES = 15
 
 
 class Status(IntEnum):
-    """The state of one position's data. From `INSUFFICIENT` on, it is left out of the figures."""
+    """The state of one position's data. From `INSUFFICIENT` on, it is left out of the figures.
+
+    From `UNPRICED` on, not even its exposure is known.
+    """
 
     OK = 0
     SUSPECT_SPLIT = 1
     PARTIAL = 2
     STALE = 3
-    INSUFFICIENT = 4
-    UNPRICED = 5
+    SUSPECT_PRICES = 4
+    INSUFFICIENT = 5
+    STALE_RATE = 6
+    UNPRICED = 7
+    NO_RATE = 8
+    UNMODELLED = 9
 
     @property
     def label(self) -> str:
@@ -30,7 +37,10 @@ class Status(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Window:
-    """`returns` and `volumes` have shape (symbols, n); `minutes` is the session's length."""
+    """The last minutes of many symbols, each with its `Status` and coverage.
+
+    `returns` and `volumes` have shape (symbols, n), and `minutes` is the session's length.
+    """
 
     returns: Floats
     volumes: Floats
@@ -43,7 +53,8 @@ class Window:
         """Each symbol is judged by the rules for its own estimate, and by its latest bar."""
         count, length = returns.shape
         has_bar = ~np.isnan(volumes)
-        status = np.where(has_bar[:, -_STALE_MINUTES:].any(axis=1), Status.OK, Status.STALE)
+        status = np.where(has_bar[:, -STALE_MINUTES:].any(axis=1), Status.OK, Status.STALE)
+        status[np.abs(returns).max(axis=1) > SUSPECT_MOVE] = Status.SUSPECT_PRICES
         window = cls(returns, volumes, minutes, status, has_bar.mean(axis=1))
         if not window.is_long_enough:
             return window

@@ -173,7 +173,6 @@ def _portfolio(name: str, lots: Sequence[Lot], base_currency: str, findings: Fin
         raise RiskmonError(f"the portfolio {name} has several base currencies; keep one")
     holdings = [lot.entry.holding for lot in lots]
     portfolio = portfolio_of(name, holdings, next(iter(bases), ""))
-    _refuse_foreign(portfolio)
     for position in portfolio.unmodelled:
         text = "these are not modelled, and count as unmeasured"
         findings.note(text, f"{quoted(position.symbol)} ({position.kind})", warning=True)
@@ -185,12 +184,3 @@ def _portfolio(name: str, lots: Sequence[Lot], base_currency: str, findings: Fin
                 text = f"these name no currency, and are taken to be in {portfolio.base_currency}"
                 findings.note(text, quoted(holding.symbol), warning=True)
     return portfolio
-
-
-def _refuse_foreign(portfolio: Portfolio) -> None:
-    held = {*portfolio.currencies, *(cash.currency for cash in portfolio.cash)}
-    if foreign := sorted(held - {portfolio.base_currency}):
-        raise RiskmonError(
-            f"the portfolio {portfolio.name} holds {foreign[0]}, and there is no rate to "
-            f"{portfolio.base_currency}; make a portfolio for each currency"
-        )

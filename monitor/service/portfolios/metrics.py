@@ -10,8 +10,11 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from monitor.engine.portfolios.limits import State
+from monitor.engine.portfolios.measure import Measure
+from monitor.engine.portfolios.revaluation import Forecasts
 from monitor.engine.portfolios.valuation import Valuation
 from monitor.engine.portfolios.window import Status
+from monitor.risk.arrays import Floats
 from monitor.risk.method import Quality
 from monitor.service.metrics import Health
 from monitor.service.portfolios.settings import PortfolioSettings
@@ -21,9 +24,17 @@ PREFIX = "riskmon_portfolio"
 FAMILIES = {
     "var": "Live VaR over one session, in money; negative for a loss.",
     "es": "Live Expected Shortfall.",
+    "ahead_var": "VaR from now over a horizon, in money; negative for a loss.",
+    "ahead_es": "Expected Shortfall from now over a horizon.",
+    "ahead_quality": "1, with the quality of a horizon's figures as a label.",
+    "ahead_contribution_var": "Each of the 10 largest parts of a horizon's VaR.",
+    "ahead_contribution_es": "Their parts of its Expected Shortfall.",
+    "ahead_in_force_var": "The one-day VaR of the present positions at the previous close.",
+    "ahead_in_force_es": "Their one-day Expected Shortfall at the previous close.",
     "gross_exposure": "The sum of the priced positions' absolute values.",
     "net_exposure": "Longs less shorts.",
     "pnl": "The gain of today's quantities since the open.",
+    "pnl_since_close": "The gain of today's quantities since the previous close.",
     "coverage": "The share of the window's minutes with a bar, weighted by exposure.",
     "unmeasured_ratio": "The share of the portfolio that the figures leave out.",
     "quality": "1, with the figures' quality as a label.",
@@ -38,6 +49,7 @@ FAMILIES = {
     "forecast_es": "The newest Expected Shortfall forecast.",
     "forecast_timestamp_seconds": "The opening time of the session that the forecast is for.",
     "limit": "The largest loss allowed, as positive money.",
+    "limit_horizon": "1, with the horizon that the portfolio's limits apply to as a label.",
     "limit_utilisation_ratio": "The figure's loss over its limit.",
     "limit_state": "1 for the limit's state: ok, unknown, warning or breach.",
 }
@@ -82,42 +94,62 @@ class PortfolioSeries(Collector):
             yield "limit_utilisation_ratio", labels, usage.utilisation
             for state in get_args(State):
                 yield "limit_state", labels | {"state": state}, state == usage.state
-        for forecast in entry.forecasts:
-            for level, var, es in zip(self._levels, *forecast.risk.tolist(), strict=True):
-                labels = {"model": forecast.forecaster, "level": level}
-                yield from (("forecast_var", labels, var), ("forecast_es", labels, es))
-        if any(forecast.quality != Quality.INSUFFICIENT for forecast in entry.forecasts):
-            yield "forecast_timestamp_seconds", {}, entry.forecasts[0].session.open * 60
-        if entry.posted:
-            valuation = entry.posted.valuation
+        if entry.limits:
+            yield "limit_horizon", {"horizon": entry.limits[0].horizon}, 1
+        valuation = entry.posted.valuation if entry.posted else None
+        if entry.forecasts:
+            yield from self._forecasts(entry.forecasts, valuation)
+        if entry.posted and valuation:
             yield from self._totals(valuation)
             yield from self._positions(valuation)
             if minute := valuation.minute:
                 yield "last_bar_timestamp_seconds", {}, minute * 60
-                yield "last_received_timestamp_seconds", {}, int(entry.posted.heard_at)
+                yield "last_received_timestamp_seconds", {}, int(entry.posted.received_at)
+
+    def _forecasts(self, forecasts: Forecasts, live: Valuation | None) -> Iterator[_Sample]:
+        for forecast in forecasts.open_to_close:
+            yield from self._risk("forecast_", {"model": forecast.forecaster}, forecast.risk)
+        if any(each.quality != Quality.INSUFFICIENT for each in forecasts.open_to_close):
+            yield "forecast_timestamp_seconds", {}, forecasts.session.open * 60
+        if live and live.session == forecasts.session and (found := forecasts.basis.figures("1d")):
+            yield from self._risk("ahead_in_force_", {}, found.risk)
 
     def _totals(self, valuation: Valuation) -> Iterator[_Sample]:
         found = valuation.measure
-        for level, var, es in zip(self._levels, *found.risk.tolist(), strict=True):
-            yield from (("var", {"level": level}, var), ("es", {"level": level}, es))
+        yield from self._risk("", {}, found.risk)
         yield "gross_exposure", {}, valuation.gross
         yield "net_exposure", {}, valuation.net
         yield "pnl", {}, valuation.pnl
+        yield "pnl_since_close", {}, valuation.pnl_since_close
         yield "coverage", {}, found.coverage
         yield "unmeasured_ratio", {}, found.unmeasured
         yield "quality", {"quality": found.quality.label}, 1
+        for horizon, (_, ahead) in valuation.ahead.items():
+            yield from self._risk("ahead_", {"horizon": horizon}, ahead.risk)
+            yield "ahead_quality", {"horizon": horizon, "quality": ahead.quality.label}, 1
 
     def _positions(self, valuation: Valuation) -> Iterator[_Sample]:
-        symbols, found = valuation.portfolio.symbols, valuation.measure
-        for status, count in zip(
-            Status, np.bincount(found.status, minlength=len(Status)), strict=True
-        ):
-            yield "positions", {"status": status.label}, count
-        for index in valuation.flagged()[:_FLAGGED]:
-            label = Status(found.status[index]).label
-            yield "flagged_ratio", {"symbol": symbols[index], "status": label}, found.sizes[index]
-        parts = valuation.contributions[:, :, self._levels.index(self._limit_level)]
-        for index in valuation.contributors()[:_CONTRIBUTORS]:
-            labels: dict[str, object] = {"symbol": symbols[index], "level": self._limit_level}
-            yield "contribution_var", labels, parts[index, 0]
-            yield "contribution_es", labels, parts[index, 1]
+        names, found = valuation.lines.names, valuation.measure
+        counts = np.bincount(found.status, minlength=len(Status))
+        for status in Status:
+            yield "positions", {"status": status.label}, counts[status]
+        for line in valuation.flagged()[:_FLAGGED]:
+            label = Status(found.status[line]).label
+            yield "flagged_ratio", {"symbol": names[line], "status": label}, found.sizes[line]
+        yield from self._contributions("", {}, names, found)
+        for horizon, (_, ahead) in valuation.ahead.items():
+            yield from self._contributions("ahead_", {"horizon": horizon}, names, ahead)
+
+    def _risk(self, prefix: str, labels: dict[str, object], risk: Floats) -> Iterator[_Sample]:
+        for level, var, es in zip(self._levels, *risk.tolist(), strict=True):
+            yield f"{prefix}var", labels | {"level": level}, var
+            yield f"{prefix}es", labels | {"level": level}, es
+
+    def _contributions(
+        self, prefix: str, labels: dict[str, object], names: tuple[str, ...], found: Measure
+    ) -> Iterator[_Sample]:
+        parts = found.contributions[:, :, self._levels.index(self._limit_level)]
+        for line in found.contributors()[:_CONTRIBUTORS]:
+            own = labels | {"symbol": names[line], "level": self._limit_level}
+            yield f"{prefix}contribution_var", own, parts[line, 0]
+            yield f"{prefix}contribution_es", own, parts[line, 1]

@@ -18,12 +18,13 @@ _Version = tuple[int, ...]
 class PositionsFile:
     """`portfolios` are those that it held at the start."""
 
-    def __init__(self, path: Path, options: ReadOptions) -> None:
+    def __init__(self, path: Path, options: ReadOptions, base_currency: str = "") -> None:
         self._path = path
         self._options = options
+        self._base_currency = base_currency
         self._read = self._seen = self._version()
         self._seen_at = 0.0
-        self.portfolios = read_positions(path, options, _log.warning)
+        self.portfolios = self._read_file()
         self._ended_with_newline = self._ends_with_newline()
 
     def changed(self, now: float) -> list[Portfolio] | None:
@@ -34,7 +35,7 @@ class PositionsFile:
         if version == self._read or now - self._seen_at < SETTLE_SECONDS:
             return None
         self._read = version
-        portfolios = read_positions(self._path, self._options, _log.warning)
+        portfolios = self._read_file()
         ends_with_newline = self._ends_with_newline()
         if self._version() != version:
             return None
@@ -46,6 +47,9 @@ class PositionsFile:
             )
         self._ended_with_newline = ends_with_newline
         return portfolios
+
+    def _read_file(self) -> list[Portfolio]:
+        return read_positions(self._path, self._options, _log.warning, self._base_currency)
 
     def _version(self) -> _Version:
         try:

@@ -53,6 +53,8 @@ class PortfolioService(ConsumerRunner):
         self._offered: Sequence[Portfolio] | None = None
 
     async def run(self) -> None:
+        if notice := self.settings.limits.notice:
+            _log.info("%s", notice)
         await race(super().run(), self._follow_positions())
 
     async def _serve(self, client: KafkaClient, partitions: list[int]) -> None:
@@ -71,9 +73,9 @@ class PortfolioService(ConsumerRunner):
         committed, portfolios = await client.committed(partitions), self.snapshots.portfolios
         seen = {partition: committed.get(partition, 0) for partition in partitions}
         processor = PortfolioProcessor(
-            self.settings, self._store, self.snapshots, self.metrics, dict(seen)
+            self.settings, self._store, self.snapshots, self.metrics, dict(seen), time.time()
         )
-        offsets = await self._off_loop(processor.hold, portfolios, time.time())
+        offsets = await self._off_loop(processor.hold, portfolios)
         await self._reread(client, offsets or seen)
         _log.info("following %s for %d portfolios", self.settings.bars_topic, len(portfolios))
         return processor
@@ -98,7 +100,7 @@ class PortfolioService(ConsumerRunner):
                 committed_at = time.monotonic()
             if not processor.owes_closes(time.time()):
                 self.finished = dict(processor.seen)
-            forecasts = await self._off_loop(processor.foresee)
+            forecasts = await self._off_loop(processor.advance_forecasts)
             unsent = [] if await self._publish(client, topic, forecasts) else forecasts
 
     async def _reread(self, client: KafkaClient, offsets: dict[int, int]) -> None:
@@ -128,7 +130,7 @@ class PortfolioService(ConsumerRunner):
         self, client: KafkaClient, processor: PortfolioProcessor, portfolios: Sequence[Portfolio]
     ) -> None:
         try:
-            offsets = await self._off_loop(processor.hold, portfolios, time.time())
+            offsets = await self._off_loop(processor.hold, portfolios)
         except RiskmonError as error:
             self._refuse_positions(error)
             offsets = {}

@@ -1,7 +1,8 @@
 from dataclasses import dataclass, field
 
-from monitor.engine.portfolios.engine import GracePeriods
 from monitor.engine.portfolios.limits import RiskLimits
+from monitor.engine.portfolios.watermark import GracePeriods
+from monitor.market.actions import Actions
 from monitor.service.settings import ServiceSettings, refuse_feedback
 
 
@@ -14,6 +15,7 @@ class PortfolioSettings(ServiceSettings):
     topic: str = "risk.portfolios"
     group: str = "riskmon-portfolio"
     waits: GracePeriods = field(default_factory=GracePeriods)
+    actions: Actions = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         refuse_feedback(self.bars_topic, self.topic)

@@ -4,20 +4,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from monitor.engine.portfolios.limits import Usage
-from monitor.engine.portfolios.revaluation import PortfolioForecast
+from monitor.engine.portfolios.revaluation import Forecasts
 from monitor.engine.portfolios.valuation import Valuation
 from monitor.engine.portfolios.window import Status
-from monitor.market.calendars import Calendar
 from monitor.market.portfolios import Portfolio
 from monitor.service.portfolios.settings import PortfolioSettings
 
 
 class Snapshot(NamedTuple):
-    """`heard_at` is when the newest bar behind the valuation arrived, by the wall clock."""
+    """A live valuation, and when its newest bar arrived by the wall clock."""
 
     valuation: Valuation
-    calendar: Calendar
-    heard_at: float
+    received_at: float
 
 
 class Entry(NamedTuple):
@@ -27,11 +25,11 @@ class Entry(NamedTuple):
     posted: Snapshot | None
     current: bool
     limits: list[Usage]
-    forecasts: list[PortfolioForecast]
+    forecasts: Forecasts | None
 
 
 class PortfolioSnapshots:
-    """Written on the engine's thread. Its mappings are replaced whole, so any thread may read."""
+    """The newest figures. The engine's thread replaces its mappings whole, so any may read."""
 
     def __init__(
         self, settings: PortfolioSettings, portfolios: Sequence[Portfolio], problems: dict[str, str]
@@ -41,39 +39,35 @@ class PortfolioSnapshots:
         self._settings = settings
         self._problems = problems
         self._posted: dict[str, Snapshot] = {}
-        self._forecasts: dict[str, list[PortfolioForecast]] = {}
+        self._forecasts: dict[str, Forecasts] = {}
 
-    def post(self, valuations: Iterable[Valuation], calendar: Calendar, heard_at: float) -> None:
-        new = {each.portfolio.name: Snapshot(each, calendar, heard_at) for each in valuations}
+    def post(self, valuations: Iterable[Valuation], received_at: float) -> None:
+        new = {each.portfolio.name: Snapshot(each, received_at) for each in valuations}
         self._posted = self._posted | new
 
-    def foretell(self, forecasts: Iterable[PortfolioForecast]) -> None:
-        new: dict[str, list[PortfolioForecast]] = {}
-        for forecast in forecasts:
-            new.setdefault(forecast.portfolio.name, []).append(forecast)
-        self._forecasts = self._forecasts | new
+    def set_forecasts(self, forecasts: Iterable[Forecasts]) -> None:
+        self._forecasts = self._forecasts | {each.basis.portfolio.name: each for each in forecasts}
 
     def entries(self, now: float) -> Iterator[Entry]:
         """By name; none while another instance serves the portfolios."""
-        limits, portfolios = (
-            self._settings.limits,
-            {portfolio.name: portfolio for portfolio in self.portfolios},
-        )
+        limits, portfolios = self._settings.limits, {each.name: each for each in self.portfolios}
         for name in sorted({*portfolios, *limits.amounts}) if self.is_active else ():
             posted = self._posted.get(name) if name in portfolios else None
             current = posted is not None and self._is_current(posted, portfolios[name], now)
             valuation = posted.valuation if posted else None
             usages = limits.usage(name, valuation, self._settings.method.levels, current=current)
-            forecasts = [
-                f for f in self._forecasts.get(name, ()) if f.portfolio == portfolios.get(name)
-            ]
-            yield Entry(name, posted, current, usages, forecasts)
+            forecasts = self._forecasts.get(name)
+            is_held = forecasts and forecasts.basis.portfolio == portfolios.get(name)
+            yield Entry(name, posted, current, usages, forecasts if is_held else None)
 
     def _is_current(self, posted: Snapshot, portfolio: Portfolio, now: float) -> bool:
         valuation = posted.valuation
         if self._problems or valuation.portfolio != portfolio or valuation.minute is None:
             return False
-        deadlines = self._settings.freshness.deadlines(posted.calendar, now)
-        state = deadlines.state(valuation.minute, posted.heard_at)
+        for market in valuation.grid.markets:
+            deadlines = self._settings.freshness.deadlines(market, now)
+            if deadlines.state(valuation.minute, posted.received_at) == "stale":
+                return False
         # The grace period takes a session to its close even when the feed has died.
-        return state != "stale" and (valuation.measure.status < Status.STALE).any().item()
+        status = valuation.measure.status[valuation.lines.position_lines]
+        return not len(status) or bool((status < Status.STALE).any())

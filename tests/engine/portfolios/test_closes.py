@@ -7,7 +7,6 @@ import pytest
 from monitor.engine.portfolios.limits import RiskLimits
 from monitor.engine.portfolios.window import Status
 from monitor.engine.symbols.batch import estimate_daily, estimate_forecasts
-from monitor.errors import RiskmonError
 from monitor.market.calendars import Calendars
 from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method, Quality
@@ -31,7 +30,7 @@ EVEN = worth(**dict.fromkeys(FIVE, 1e6))
 
 
 def statuses(close):
-    return {close.portfolio.symbols[i]: Status(close.measure.status[i]) for i in close.flagged()}
+    return {close.lines.names[i]: Status(close.measure.status[i]) for i in close.flagged()}
 
 
 def state(close, limit=1e12, current=True):
@@ -70,7 +69,9 @@ def test_on_real_bars_singles_match_and_contributions_add_up(shared):
     for daily, close in zip(own, closes([portfolio(TSLA=-40)], bars), strict=True):
         assert close.measure.risk[0] == pytest.approx(-close.net * np.array(daily.estimate.var))
     for close in closes([portfolio(AAPL=900, BA=-400, TSLA=100)], bars):
-        assert close.contributions.sum(axis=0) == pytest.approx(close.measure.risk, rel=1e-12)
+        assert close.measure.contributions.sum(axis=0) == pytest.approx(
+            close.measure.risk, rel=1e-12
+        )
         assert (close.measure.risk[1] < close.measure.risk[0]).all()
         assert (close.measure.risk < 0).all()
 
@@ -131,7 +132,7 @@ def test_a_symbol_without_bars_today_is_named_with_its_share_and_left_out():
     assert close.exposures[2] == pytest.approx(exposure)
     assert close.measure.unmeasured == pytest.approx(exposure / (exposure + 4e6))
     assert close.measure.coverage == pytest.approx(1 - close.measure.unmeasured)
-    assert np.isnan(close.contributions[2]).all()
+    assert np.isnan(close.measure.contributions[2]).all()
     rest = closes([worth(A=1e6, B=1e6, D=1e6, E=1e6)], BARS)[-1]
     assert np.array_equal(close.measure.risk, rest.measure.risk)
     assert (close.measure.quality, state(close), state(close, limit=1)) == (
@@ -180,10 +181,8 @@ def test_limits_warn_and_breach_on_the_figure_at_their_level():
     assert usage.utilisation == 0.5
 
 
-def test_calendars_do_not_mix_in_a_portfolio_and_one_without_bars_is_unpriced():
+def test_a_portfolio_on_a_calendar_without_bars_is_unpriced():
     calendars = Calendars(by_symbol={"*.T": "XTKS"})
-    with pytest.raises(RiskmonError, match=r"7203\.T on XTKS and A on XNYS"):
-        batch([Portfolio.of("desk", {"A": 1, "7203.T": 1})], BARS, calendars=calendars)
     *_, tokyo = batch(
         [EVEN, Portfolio.of("tokyo", {"7203.T": 1})], BARS, calendars=calendars
     ).closes()

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from monitor.engine.portfolios.engine import GracePeriods, PortfolioEngine
+from monitor.engine.portfolios.engine import PortfolioEngine
+from monitor.engine.portfolios.watermark import GracePeriods
 from monitor.engine.portfolios.window import Status
 from monitor.risk.method import Method, Quality
 from monitor.store import Database
@@ -24,7 +25,7 @@ def database(tmp_path):
 
 def open_engine(database, *portfolios):
     engine = PortfolioEngine(
-        CALENDARS.default, DEFAULTS, PortfolioStore(database, DEFAULTS), GracePeriods(5, 1200), NOW
+        DEFAULTS, CALENDARS, PortfolioStore(database, DEFAULTS), GracePeriods(5, 1200), NOW, {}
     )
     engine.hold(portfolios)
     return engine
@@ -33,6 +34,11 @@ def open_engine(database, *portfolios):
 def feed(engine, bars, now=NOW, last=False):
     engine.ingest(bars, np.full(len(bars), last), now)
     return engine.live(now)
+
+
+def last_closed(engine):
+    [group] = engine.groups.values()
+    return group.watermark.last_closed
 
 
 def until(day, minutes):
@@ -100,8 +106,8 @@ def test_bars_heard_lie_over_those_stored(database):
 def test_a_session_without_its_last_bar_closes_after_a_silence(database, last, silence):
     engine, today = open_engine(database, PAIR), CALENDARS.default.index_of(DAYS[0].day)
     feed(engine, BARS[until(0, 380)], last=last)
-    assert (engine.live(NOW + silence - 1), engine.last_closed) == ([], today - 1)
-    assert (engine.live(NOW + silence)[0].elapsed, engine.last_closed) == (390, today)
+    assert (engine.live(NOW + silence - 1), last_closed(engine)) == ([], today - 1)
+    assert (engine.live(NOW + silence)[0].elapsed, last_closed(engine)) == (390, today)
 
 
 def test_a_last_bar_after_hours_ends_the_session_too(database):

@@ -1,4 +1,4 @@
-"""The worker over a real store, stepped by hand through one partition."""
+"""The processor over a real store, stepped by hand through one partition."""
 
 import json
 
@@ -38,19 +38,21 @@ class Bench:
         metrics, self.now = PortfolioMetrics(), NOW
         self.snapshots = PortfolioSnapshots(settings, portfolios, {})
         store = PortfolioStore(database, settings.method)
-        self.worker = PortfolioProcessor(settings, store, self.snapshots, metrics, {0: seen})
-        self.offset = self.worker.hold(portfolios, NOW)[0]
+        self.processor = PortfolioProcessor(
+            settings, store, self.snapshots, metrics, {0: seen}, NOW
+        )
+        self.offset = self.processor.hold(portfolios)[0]
 
     def read(self, bars):
         """Gives the closes that follow."""
         values = list(map(codec.encode, codec.to_messages(bars)))
         offsets = list(range(self.offset, self.offset + len(values)))
         self.offset += len(values)
-        self.worker.ingest({0: RecordBatch(self.now, offsets, values=values)}, self.now)
+        self.processor.ingest({0: RecordBatch(self.now, offsets, values=values)}, self.now)
         self.now += 10
-        self.worker.live(self.now)
+        self.processor.live(self.now)
         published = []
-        while more := self.worker.settle(self.now):
+        while more := self.processor.settle(self.now):
             published += more
         return [json.loads(value) for _, value in published]
 
@@ -83,7 +85,7 @@ def test_one_symbols_days_after_anothers_end_in_the_batchs_closes(store_url):
 def test_a_late_bar_revises_a_close_with_the_positions_of_its_time(database):
     bench = Bench(database, [PORTFOLIO])
     assert revisions(bench.read(BARS)) == [("25", 1), ("26", 1), ("28", 1)]
-    bench.worker.hold([portfolio(A=1)], NOW)
+    bench.processor.hold([portfolio(A=1)])
     late = BARS[(BARS.minute == DAYS[0].close - 1) & of_symbol(BARS, "B")]
     assert revisions(bench.read(late)) == [("25", 1)]
     late.close[:] *= 1.02
@@ -137,9 +139,9 @@ def test_a_close_is_not_redone_from_what_kafka_has_left_of_it(database):
 def test_only_offsets_before_the_open_session_are_safe(database):
     bench = Bench(database, [PORTFOLIO])
     bench.read(BARS[BARS.minute < DAYS[1].open + 100])
-    assert bench.worker.safe_offsets() == {0: 5 * 390}
+    assert bench.processor.safe_offsets() == {0: 5 * 390}
     bench.read(BARS[BARS.minute >= DAYS[1].open + 100])
-    assert bench.worker.safe_offsets() == {0: len(BARS)}
+    assert bench.processor.safe_offsets() == {0: len(BARS)}
 
 
 def test_it_reads_on_from_a_store_that_lags_and_closes_nothing_twice(database):
@@ -155,8 +157,8 @@ def test_only_a_new_symbol_needs_the_bars_since_the_stores(database):
     bench = Bench(database, [portfolio(A=1, B=1)])
     bench.read(BARS[:3000])
     store_as_monitor(database, BARS[:2500])
-    assert bench.worker.hold([portfolio(A=5)], NOW) == {}
-    assert bench.worker.hold([PORTFOLIO], NOW) == {0: 2500}
+    assert bench.processor.hold([portfolio(A=5)]) == {}
+    assert bench.processor.hold([PORTFOLIO]) == {0: 2500}
     bench.offset = 2500
     bench.read(BARS[2500:])
     later = [row for row in stored_rows(database) if row[1] > DAYS[0].day]
@@ -168,15 +170,15 @@ def test_forecasts_use_the_store_and_outlast_freeing_old_sessions(database):
     store_as_monitor(database, bars)
     bench = Bench(database, [held])
     bench.read(bars)
-    [desk] = bench.worker._engines.values()
-    assert len(desk.bar_cache.heard_sessions) == 6
-    while not (published := bench.worker.foresee()):
+    [cache] = bench.processor.engine.valuer.data.caches.values()
+    assert cache.received_sessions == []
+    while not (published := bench.processor.advance_forecasts()):
         pass
     expected = [messages.forecast(f, Method().levels) for f in batch([held], bars).forecasts()]
     assert published == list(map(messages.keyed, expected))
     bench.snapshots.portfolios = [portfolio(A=3)]
     [entry] = bench.snapshots.entries(NOW)
-    assert (entry.forecasts, entry.current, entry.limits[0].state) == ([], False, "unknown")
+    assert (entry.forecasts, entry.current, entry.limits[0].state) == (None, False, "unknown")
 
 
 def test_a_limit_is_unknown_once_the_feed_is_silent_in_trading_hours(database):
@@ -199,7 +201,7 @@ def test_bars_that_are_hours_old_meet_a_limit_only_in_a_declared_replay(database
 def test_a_session_that_the_grace_period_closed_is_not_current(database):
     bench = Bench(database, [PORTFOLIO])
     bench.read(BARS[BARS.minute < DAYS[1].open + 300])
-    bench.worker.live(NOW + 1300)
+    bench.processor.live(NOW + 1300)
     [entry] = bench.snapshots.entries((DAYS[1].close + 30) * 60)
     assert (entry.posted.valuation.elapsed, entry.current) == (390, False)
 

@@ -1,0 +1,47 @@
+"""What a close says of itself: the bars that it rests on, and the gains that forecasts meet."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.engine.portfolios.grid import pieces
+from monitor.engine.portfolios.lines import total
+from monitor.engine.portfolios.market_data import MarketData, gather
+from monitor.engine.portfolios.measure import IMMATERIAL
+from monitor.engine.portfolios.valuation import Valuation
+from monitor.risk.arrays import Floats
+
+
+class Outcome(NamedTuple):
+    """A session's gains in money, each NaN unless the prices at both of its ends are known."""
+
+    pnl: float
+    pnl_since_close: float
+
+
+def outcome_of(close: Valuation, data: MarketData) -> Outcome:
+    lines, minute = close.lines, close.minute
+    assert minute is not None
+    sizes = np.where(np.isnan(lines.exposures), 0, lines.sizes)[lines.position_lines]
+
+    def known(gains: Floats, has_start: Floats) -> float:
+        has_end = gather(lines.positions, lambda cache: data.quotes(cache, minute).has_recent_price)
+        return total(gains) if sizes[has_start * has_end == 0].sum() <= IMMATERIAL else math.nan
+
+    has_open = gather(lines.positions, lambda cache: data.quotes(cache, minute).has_early_open)
+    has_gap = gather(lines.positions, lambda cache: data.quotes(cache, minute).has_gap)
+    return Outcome(known(close.pnls, has_open), known(close.pnls_since_close, has_gap))
+
+
+def count_bars(close: Valuation, data: MarketData) -> int:
+    """The minutes of the session in which each position had a bar, added up."""
+    assert close.session
+    index, bars = close.grid.calendar.index_of(close.session.day), 0
+    for listing in close.lines.positions or close.lines.rates:
+        for piece in pieces(close.grid, listing.cache.calendar, index):
+            if piece.start is not None:
+                returns = listing.cache.summary(piece.session).returns[listing.rows]
+                own = returns[:, piece.start : piece.start + len(piece.steps)]
+                bars += int(np.count_nonzero(~np.isnan(own)))
+    return bars

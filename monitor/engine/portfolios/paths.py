@@ -1,0 +1,86 @@
+"""Fixed weights run over a session of a grid: the portfolio's path, and each line's part in it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.engine.portfolios.grid import Grid, openings, pieces
+from monitor.engine.portfolios.market_data import Listing
+from monitor.engine.portfolios.measure import IMMATERIAL
+from monitor.risk.arrays import Floats
+from monitor.risk.weighted_sums import add_to_path, products_with_path
+
+_MIN_COVERAGE = 0.2
+_ROUNDING = 1e-8  # what legs that cancel leave of returns kept in single precision
+
+
+class Moments(NamedTuple):
+    """Sums over a path's steps, which add up over sessions.
+
+    `products` are of each line's weighted returns with the path's, and `counts` the numbers of
+    those returns; both have shape (2, lines), by day and by night. `gross` and `net` add up the
+    absolute moves of the lines one by one, and of the path.
+    """
+
+    products: Floats
+    counts: Floats
+    gross: float
+    net: float
+
+    def after(self, earlier: "Moments | None", decay: float) -> "Moments":
+        if earlier is None:
+            return self
+        return Moments._make(own + decay * old for own, old in zip(self, earlier, strict=True))  # type: ignore[operator]
+
+
+class Path(NamedTuple):
+    """A portfolio's log returns in one session: by minute, and in the `gap` before it.
+
+    The gap is NaN if that of a material position is unknown. The path `is_complete` unless a
+    material share of the positions had hardly a bar.
+    """
+
+    returns: Floats
+    gap: float
+    is_complete: bool
+    is_suspect: bool
+    moments: Moments
+
+
+def path_of(
+    listings: Sequence[Listing], weights: Floats, grid: Grid, index: int, elapsed: int
+) -> Path:
+    """The path over the session's first `elapsed` minutes. The weights' sizes add up to 1."""
+    minute = grid.calendar.sessions[index].minute_of(elapsed - 1)
+    path, sizes = np.zeros(1 + elapsed), np.abs(weights)
+    products, counts = np.zeros((2, 2, len(weights)))
+    gross, without_gap, without_bars, is_suspect = 0.0, 0.0, 0.0, False
+    runs = []
+    for listing in listings:
+        cache, places, rows = listing
+        own, bars, minutes = weights[places], np.zeros(len(rows)), 0
+        for piece in pieces(grid, cache.calendar, index):
+            steps = piece.steps[: piece.steps.searchsorted(elapsed, side="right")]
+            block, start = listing.block(piece, minute)
+            known, moved, has_suspect = add_to_path(block, rows, start, steps, own, path)
+            gross, is_suspect = gross + moved, is_suspect or has_suspect
+            if piece.start is not None:
+                bars, minutes = bars + known, minutes + len(steps)
+            elif len(steps):
+                without_gap += sizes[places][known == 0].sum()
+            runs.append((int(piece.is_night), places, (block, rows, start, steps)))
+        without_bars += sizes[places][bars < _MIN_COVERAGE * minutes].sum()
+        counts[:, places] = openings(grid, cache.calendar, index)[:, : 1 + elapsed].sum(1)[:, None]
+
+    path[np.abs(path) < _ROUNDING] = 0
+    for is_night, places, run in runs:
+        products[is_night, places] += products_with_path(*run, path)
+    return Path(
+        returns=path[1:],
+        gap=math.nan if without_gap > IMMATERIAL else float(path[0]),
+        is_complete=without_bars <= IMMATERIAL,
+        is_suspect=is_suspect,
+        moments=Moments(weights * products, counts, gross, float(np.abs(path).sum())),
+    )
