@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import msgspec
 
+from monitor.engine.ahead.results import Ahead
 from monitor.risk.estimator import Estimate
 from monitor.risk.method import Quality
 from monitor.risk.path import SUSPECT_MOVE
@@ -36,6 +37,7 @@ class LiveResult(msgspec.Struct, frozen=True, gc=False):
     drift: float
     day_return: float
     estimate: Estimate | None
+    ahead: Ahead | None = None
 
 
 class DailyResult(msgspec.Struct, frozen=True, gc=False):
@@ -145,6 +147,11 @@ class ForecastResult(msgspec.Struct, frozen=True, gc=False):
         }
         shared = {name: rows[0][name] for name in cls.__struct_fields__ if name not in by_level}
         return cls(**shared, **by_level)
+
+
+def agree(result: msgspec.Struct, stored: msgspec.Struct | None) -> bool:
+    """Whether a result is the stored one. They are compared as JSON, where NaN equals NaN."""
+    return stored is not None and msgspec.json.encode(result) == msgspec.json.encode(stored)
 
 
 def _figure(value: float | None) -> float:

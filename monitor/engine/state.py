@@ -5,10 +5,13 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Protocol
 
+from monitor.engine.ahead.closes import AheadClose
+from monitor.engine.ahead.results import AheadResult, SuspectSplit
 from monitor.engine.history import History
 from monitor.engine.results import DailyResult, ForecastResult, LiveResult
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.suspect_prices import SuspectPrices
+from monitor.market.actions import Action
 
 
 @dataclass(slots=True)
@@ -36,7 +39,7 @@ class Records:
     """A symbol's whole history, with its bars and results from some day on.
 
     `forecasts` are the current revisions, and `in_force` those that stood at each open; both
-    are keyed by session and forecaster.
+    are keyed by session and forecaster. `ahead` has the close before that day too.
     """
 
     history: History | None = None
@@ -44,6 +47,11 @@ class Records:
     daily: dict[date, DailyResult] = field(default_factory=dict)
     forecasts: dict[tuple[date, str], ForecastResult] = field(default_factory=dict)
     in_force: dict[tuple[date, str], ForecastResult] = field(default_factory=dict)
+    ahead: dict[date, AheadClose] = field(default_factory=dict)
+    actions: dict[date, Action] = field(default_factory=dict)
+
+    def close_before(self, day: date) -> AheadClose | None:
+        return self.ahead.get(max((each for each in self.ahead if each < day), default=day.min))
 
 
 @dataclass(slots=True)
@@ -52,7 +60,8 @@ class ChangeSet:
 
     `history` holds whole years, from the first that changed. `closing` has the last live
     estimate of each session that closed and was left behind since the last flush, and
-    `suspects` the doubtful prices in the closed sessions whose bars have changed.
+    `suspects` the doubtful prices and splits in the closed sessions that have changed. `ahead`
+    has those results of `ahead_closes` that are new.
     """
 
     state: SymbolState
@@ -61,7 +70,9 @@ class ChangeSet:
     daily: list[DailyResult] = field(default_factory=list)
     forecasts: list[ForecastResult] = field(default_factory=list)
     closing: list[LiveResult] = field(default_factory=list)
-    suspects: list[SuspectPrices] = field(default_factory=list)
+    ahead: list[AheadResult] = field(default_factory=list)
+    ahead_closes: list[AheadClose] = field(default_factory=list)
+    suspects: list[SuspectPrices | SuspectSplit] = field(default_factory=list)
 
 
 class StateStore(Protocol):

@@ -1,14 +1,24 @@
 """The Basel traffic light, for any number of days and any level."""
 
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from scipy.special import bdtr
 
 Light = Literal["green", "amber", "red"]
 
+TRAFFIC_LIGHT_SESSIONS = 250
 _AMBER_FROM = 0.95
 _RED_FROM = 0.9999
+
+
+class Score(NamedTuple):
+    """A VaR's record at one level: in all, and over the last 250 scored sessions."""
+
+    sessions: int
+    breaches: int
+    recent_sessions: int
+    recent_breaches: int
 
 
 @lru_cache(maxsize=16_384)

@@ -19,22 +19,22 @@ _WEEK_ZONE = "America/New_York"
 @lru_cache(maxsize=2048)
 def schedule_of(calendar: Calendar, index: int) -> Schedule:
     """The schedule of the calendar's session `index`."""
-    session, following = calendar.sessions[index], _following(calendar, index)
+    session, next_one = calendar.sessions[index], following(calendar, index)
     if calendar.longest_session < _ROUND_THE_CLOCK_MINUTES:
-        return Schedule(_daily_bins(session), _daily_bins(following), weekday=-1, runs_on=False)
-    return weekly_schedule(session, following, (calendar,))
+        return Schedule(_daily_bins(session), _daily_bins(next_one), weekday=-1, runs_on=False)
+    return weekly_schedule(session, next_one, (calendar,))
 
 
 @lru_cache(maxsize=2048)
 def weekly_schedule(
-    session: Session, following: Session, markets: tuple[Calendar, ...]
+    session: Session, next_one: Session, markets: tuple[Calendar, ...]
 ) -> Schedule:
     """A round-the-clock schedule over these markets, each of whose gaps is in its first minute."""
     return Schedule(
         bins=_weekly_bins(session, markets),
-        next_bins=_weekly_bins(following, markets),
+        next_bins=_weekly_bins(next_one, markets),
         weekday=session.day.weekday(),
-        runs_on=following.open == session.close,
+        runs_on=next_one.open == session.close,
     )
 
 
@@ -44,17 +44,22 @@ def horizon_ends(calendar: Calendar, index: int, elapsed: int) -> tuple[int | No
 
     None where there is no such horizon, as the market has shut.
     """
-    session, following = calendar.sessions[index], _following(calendar, index)
+    session, next_one = calendar.sessions[index], following(calendar, index)
     left = session.minutes - elapsed
     runs_on = left < STEP_MINUTES and schedule_of(calendar, index).runs_on
     soon = (
-        _time_after(following, STEP_MINUTES - left)
+        _time_after(next_one, STEP_MINUTES - left)
         if runs_on
         else _time_after(session, elapsed + STEP_MINUTES)
     )
     if not left:
-        return soon if runs_on else None, None, following.close
-    return soon, session.close, _time_after(following, elapsed)
+        return soon if runs_on else None, None, next_one.close
+    return soon, session.close, _time_after(next_one, elapsed)
+
+
+def following(calendar: Calendar, index: int) -> Session:
+    """The session after `index`."""
+    return calendar.sessions[min(index + 1, len(calendar.sessions) - 1)]
 
 
 def _daily_bins(session: Session) -> Ints:
@@ -65,15 +70,11 @@ def _time_after(session: Session, elapsed: int) -> int:
     return session.minute_of(min(elapsed, session.minutes) - 1) + 1
 
 
-def _following(calendar: Calendar, index: int) -> Session:
-    return calendar.sessions[min(index + 1, len(calendar.sessions) - 1)]
-
-
 @lru_cache(maxsize=2048)
 def _weekly_bins(session: Session, markets: tuple[Calendar, ...]) -> Ints:
     minutes = session.bar_minutes()
     local = pd.to_datetime(minutes * 60, unit="s", utc=True).tz_convert(_WEEK_ZONE)
-    bins = weekly_bins(np.array((local.weekday * 24 + local.hour) * 60 + local.minute, np.int64))
+    bins = weekly_bins(np.array((local.day_of_week * 24 + local.hour) * 60 + local.minute, np.int64))
     bins[np.max([market.locate(minutes)[1] for market in markets], axis=0) < 0] = SHUT
     for number, market in enumerate(markets):
         today = market.index_of(session.day)

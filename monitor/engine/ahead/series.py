@@ -33,9 +33,13 @@ class LastClose(NamedTuple):
 
     @classmethod
     def of(cls, bars: SessionBars, returns: Floats) -> "LastClose":
-        filled = bars.filled()
-        is_known = filled > bars.minutes - STEP_MINUTES and first_suspect(returns) < 0
-        return cls(bars.day, float(bars.values[0, filled]) if is_known else math.nan)
+        is_known = cls.is_reached(bars) and first_suspect(returns) < 0
+        return cls(bars.day, float(bars.values[0, bars.filled()]) if is_known else math.nan)
+
+    @staticmethod
+    def is_reached(bars: SessionBars) -> bool:
+        """Whether the latest bar is near enough to the close to stand for it."""
+        return bars.filled() > bars.minutes - STEP_MINUTES
 
 
 def night_before(

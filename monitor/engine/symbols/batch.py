@@ -1,6 +1,7 @@
 """The engine over finished data, with no store: what `estimate` and `backtest` run."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import date
 
@@ -8,13 +9,19 @@ from monitor.engine.results import DailyResult, ForecastResult
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import ChangeSet, Records, SymbolState
 from monitor.engine.symbols.engine import SymbolEngine
+from monitor.market.actions import Action, Actions
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendars
 from monitor.risk.method import Method
 
 
 class EmptyStore:
-    """A store that holds nothing."""
+    """A store that holds nothing but corporate actions."""
+
+    def __init__(self, actions: Actions | None = None) -> None:
+        self._actions: dict[str, dict[date, Action]] = defaultdict(dict)
+        for (symbol, day), action in (actions or {}).items():
+            self._actions[symbol][day] = action
 
     def states(self, symbols: Collection[str]) -> dict[str, SymbolState]:
         return {}
@@ -23,7 +30,7 @@ class EmptyStore:
         return {}
 
     def records(self, since: Mapping[str, date]) -> dict[str, Records]:
-        return {}
+        return {symbol: Records(actions=self._actions[symbol]) for symbol in since}
 
 
 def close_all(
@@ -32,9 +39,14 @@ def close_all(
     calendars: Calendars,
     forecasts: bool,
     progress: Callable[[int, int], None] | None = None,
+    actions: Actions | None = None,
 ) -> list[ChangeSet]:
-    """All that a store would be given for these bars, by symbol."""
-    engine = SymbolEngine(method, calendars, EmptyStore(), forecasts=forecasts)
+    """All that a store would be given for these bars, by symbol.
+
+    Risk ahead is left out unless `actions` are given, which may be empty.
+    """
+    store, ahead = EmptyStore(actions), actions is not None
+    engine = SymbolEngine(method, calendars, store, forecasts=forecasts, ahead=ahead)
     for bars in chunks:
         engine.ingest(bars, now=math.inf)
     engine.close_silent(now=math.inf, grace=0)

@@ -25,6 +25,7 @@ _STATE = np.dtype(
         ("filled", np.int64),  # minutes up to and including the latest bar
         ("through", np.int64),  # where the window ends: `filled`, or the close once it is past
         ("derived", np.int64),  # minutes whose returns and triples are up to date
+        ("modelled", np.int64),  # minutes that risk ahead has taken; 0 if it must start again
         ("tail", np.int64),  # minutes held from earlier sessions
         ("heard_at", np.float64),
         ("closed", np.bool_),
@@ -62,7 +63,10 @@ class Buffers:
         self._bars[row] = np.nan
         self._bars[row, :, : bars.minutes + 1] = bars.values
         filled, heard = bars.filled(), self.state["heard_at"][row]
-        self.state[row] = (session, bars.minutes, filled, filled, 0, 0, heard, False, True, False)
+        self.state[row] = 0
+        state = self.state[row]
+        state["session"], state["minutes"], state["heard_at"] = session, bars.minutes, heard
+        state["filled"], state["through"], state["stale"] = filled, filled, True
 
     def set_tail(self, row: int, earlier: Sequence[SessionBars]) -> None:
         """Put the end of the `earlier` sessions, oldest first, before today's minutes."""
@@ -83,6 +87,14 @@ class Buffers:
 
     def snapshot(self, row: int, day: date) -> SessionBars:
         return SessionBars(day, self._bars[row, :, : self.state["minutes"][row] + 1].copy())
+
+    def first_open(self, row: int) -> float:
+        return float(self._bars[row, 0, 0])
+
+    @property
+    def returns(self) -> Floats:
+        """Each row's returns of today's minutes, as far as it was last estimated."""
+        return self._series[_RETURNS][:, self._width :]
 
     def day_returns(self, rows: Ints, through: Ints) -> Floats:
         """Each row's log return over the first `through` minutes of its session."""
@@ -111,19 +123,19 @@ class Buffers:
         return estimates
 
     def _grow(self) -> None:
-        """Double the rows. Pages of the new ones cost no memory until they are written."""
         count = len(self.state)
         total = max(2 * count, 64)
-
-        def grown(array: NDArray[Any]) -> NDArray[Any]:
-            larger = np.zeros((total, *array.shape[1:]), dtype=array.dtype)
-            larger[:count] = array
-            return larger
-
-        self.state, self._bars = grown(self.state), grown(self._bars)
+        self.state, self._bars = grown(self.state, total), grown(self._bars, total)
         for index, series in enumerate(self._series):
-            self._series[index] = grown(series)
+            self._series[index] = grown(series, total)
         self._free = list(range(total - 1, count - 1, -1))
+
+
+def grown(array: NDArray[Any], rows: int) -> NDArray[Any]:
+    """A copy with more rows, whose pages cost no memory until they are written."""
+    larger = np.zeros((rows, *array.shape[1:]), dtype=array.dtype)
+    larger[: len(array)] = array
+    return larger
 
 
 @compiled
@@ -136,6 +148,8 @@ def _add(states: NDArray[Any], values: Floats, rows: Ints, bars: SlottedBars, co
             state["filled"] = max(state["filled"], bars.last[i] + 1)
             state["through"] = max(state["through"], state["filled"])
             state["derived"] = min(state["derived"], bars.first[i])
+            if bars.first[i] < state["modelled"]:
+                state["modelled"] = 0
             state["stale"] = True
             state["unsaved"] = True
 

@@ -22,7 +22,7 @@ from monitor.engine.history import (
     record_of,
     record_type,
 )
-from monitor.engine.results import DailyResult, ForecastResult, LiveResult
+from monitor.engine.results import DailyResult, ForecastResult, LiveResult, agree
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import ChangeSet, Records
 from monitor.engine.suspect_prices import SuspectPrices
@@ -70,6 +70,12 @@ class EndOfDayUpdate:
                 self._score(position)
             first = position_of(self.history, date(since.year, 1, 1))
             self.change.history = self.history[first:].copy()
+
+    def closed_since(self, sessions: Mapping[date, SessionBars]) -> list[SessionBars]:
+        """The bars of these changed sessions and of all closed since the first, oldest first."""
+        first = position_of(self.history, min(sessions, default=date.max))
+        days = map(date.fromordinal, self.history["day"][first:].tolist())
+        return [sessions.get(day) or self.records.bars[day] for day in days]
 
     def _estimate(self, sessions: Mapping[date, SessionBars]) -> None:
         """Estimate these sessions, and the later ones whose drift then changes."""
@@ -131,7 +137,7 @@ class EndOfDayUpdate:
             revision=stored.revision if stored else 0,
             scorable=has_open_and_close(bars.volumes),
         )
-        if self.new_settings or not _agree(daily, stored):
+        if self.new_settings or not agree(daily, stored):
             self.records.daily[day] = msgspec.structs.replace(daily, revision=daily.revision + 1)
             self.change.daily.append(self.records.daily[day])
         if day > self.change.state.last_closed:
@@ -154,7 +160,7 @@ class EndOfDayUpdate:
             return
         status = (stored.revision, stored.in_force) if stored else (0, True)
         issued = ForecastResult(state.symbol, day, forecaster, *figures, *status)
-        if self.new_settings or not _agree(issued, stored):
+        if self.new_settings or not agree(issued, stored):
             in_force = day > state.last_session or not (stored or self.recomputing)
             issued = msgspec.structs.replace(issued, revision=status[0] + 1, in_force=in_force)
             self.change.forecasts.append(issued)
@@ -172,8 +178,3 @@ class EndOfDayUpdate:
                     if level in method.levels and not math.isnan(var):
                         outcome = BREACHED if daily.day_return <= var else HELD
                         outcomes[row, method.levels.index(level)] = outcome
-
-
-def _agree(result: msgspec.Struct, stored: msgspec.Struct | None) -> bool:
-    # Compared as JSON, where NaN equals NaN.
-    return stored is not None and msgspec.json.encode(result) == msgspec.json.encode(stored)

@@ -10,6 +10,7 @@ import numpy as np
 from monitor.engine.results import LiveResult
 from monitor.engine.state import ChangeSet, Records, StateStore, SymbolState
 from monitor.engine.symbols import live
+from monitor.engine.symbols.ahead_update import update_ahead
 from monitor.engine.symbols.end_of_day import EndOfDayUpdate
 from monitor.engine.symbols.routing import IngestResult, place, route
 from monitor.engine.symbols.summary import SymbolSummary
@@ -50,13 +51,14 @@ class SymbolEngine:
         limits: Limits = NO_LIMITS,
         *,
         forecasts: bool = True,
+        ahead: bool = True,
     ) -> None:
         self.trackers: dict[str, SymbolTracker] = {}
         self._estimator = Estimator(method)
         self._calendars = calendars
         self._store = store
         self._limits = limits
-        self._forecasts = forecasts
+        self._forecasts, self._ahead = forecasts, ahead
         self._groups: dict[str, CalendarGroup] = {}
         self._unsettled: dict[str, SymbolTracker] = {}
 
@@ -174,7 +176,8 @@ class SymbolEngine:
 
     def _group(self, name: str) -> CalendarGroup:
         if name not in self._groups:
-            self._groups[name] = CalendarGroup(self._calendars.named(name))
+            levels = self._estimator.method.levels
+            self._groups[name] = CalendarGroup(self._calendars.named(name), levels)
         return self._groups[name]
 
     def _admit(self, bars: Bars, at: Ints, partition: int | None, ingested: IngestResult) -> Ints:
@@ -215,15 +218,14 @@ class SymbolEngine:
         update = EndOfDayUpdate(self._estimator, tracker.calendar, records, change)
         open_session = None if tracker.is_closed else tracker.session
         update.run(tracker.changed, open_session, self._forecasts)
+        if self._ahead:
+            sessions, levels = update.closed_since(tracker.changed), self._estimator.method.levels
+            update_ahead(sessions, tracker.calendar, levels, records, change)
         newest = tracker.session.day if tracker.session else date.max
-        tracker.summary = summary = SymbolSummary.of(records, newest)
-        change.bars, tracker.changed = list(tracker.changed.values()), {}
+        change.bars = list(tracker.changed.values())
+        tracker.settled(SymbolSummary.of(records, newest))
         # The session in the buffer gets its last estimate from `live`, like any other.
         change.closing = [result for result in change.closing if result.session != newest]
-        tracker.has_tail = False
-        tracker.buffers.state["stale"][tracker.row] = tracker.session is not None
-        if summary.daily:
-            tracker.state.last_closed, tracker.state.drift = summary.daily.session, summary.drift
         keep = self._limits.keep_sessions
         if keep and change.bars and len(update.history) > keep:
             first_kept = date.fromordinal(update.history["day"][-keep])

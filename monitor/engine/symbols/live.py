@@ -1,10 +1,12 @@
 """Live results from the buffers, once each has the end of its earlier sessions before it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import compress
 
 import numpy as np
 
+from monitor.engine.ahead.results import Ahead
 from monitor.engine.results import LiveResult
 from monitor.engine.state import StateStore
 from monitor.engine.symbols.tracker import CalendarGroup, SymbolTracker
@@ -20,8 +22,12 @@ def update(
     rows = np.array([tracker.row for tracker in trackers], dtype=np.int64)
     reaching_back = compress(trackers, state["filled"][rows] < state["minutes"][rows])
     _load_tails(group, [tracker for tracker in reaching_back if not tracker.has_tail], store)
-    results = _results(group, trackers, rows, state["through"][rows], estimator)
-    state["stale"][rows] = False
+    for tracker in compress(trackers, state["modelled"][rows] == 0):
+        group.ahead.open(tracker.row, tracker.open_session())
+    through = state["through"][rows]
+    ahead = partial(group.ahead.advance, rows, state["session"][rows], through, group.buffers.returns)
+    results = _results(group, trackers, rows, through, estimator, ahead)
+    state["stale"][rows], state["modelled"][rows] = False, through
     for tracker, result in zip(trackers, results, strict=True):
         tracker.live = result
     return results
@@ -46,7 +52,9 @@ def after(
     if not tracker.has_tail:
         _load_tails(group, [tracker], store)
     rows = np.full(len(through), tracker.row)
-    return _results(group, [tracker] * len(through), rows, through, estimator)
+    session, returns = tracker.open_session(), tracker.snapshot().returns()
+    ahead = partial(session.replay, returns, through, levels=estimator.method.levels)
+    return _results(group, [tracker] * len(through), rows, through, estimator, ahead)
 
 
 def _load_tails(group: CalendarGroup, trackers: Sequence[SymbolTracker], store: StateStore) -> None:
@@ -67,17 +75,21 @@ def _results(
     rows: Ints,
     through: Ints,
     estimator: Estimator,
+    ahead: Callable[[list[float]], list[Ahead]],
 ) -> list[LiveResult]:
+    """`ahead` takes the day's returns, and may read the series that the estimate derives."""
     buffers = group.buffers
     sessions = [group.calendar.sessions[index] for index in buffers.state["session"][rows].tolist()]
     drifts = [t.summary.drift_for(s.day) for t, s in zip(trackers, sessions, strict=True)]
+    day_returns = buffers.day_returns(rows, through).tolist()
     columns = (
         (np.minimum(buffers.state["filled"][rows], through) - 1).tolist(),
         through.tolist(),
         buffers.state["minutes"][rows].tolist(),
         drifts,
-        buffers.day_returns(rows, through).tolist(),
+        day_returns,
         buffers.estimate(estimator, rows, through, np.array(drifts)),
+        ahead(day_returns),
     )
     return [
         LiveResult(tracker.state.symbol, session.day, session.minute_of(slot), *figures)

@@ -3,26 +3,17 @@
 import math
 from dataclasses import dataclass, field
 from datetime import date
-from typing import NamedTuple
 
 import numpy as np
 
+from monitor.engine.ahead.closes import AheadClose
 from monitor.engine.history import BREACHED, UNSCORED, qualities
 from monitor.engine.results import DailyResult, ForecastResult
 from monitor.engine.state import Records
+from monitor.market.actions import Action
 from monitor.market.calendars import Calendar
 from monitor.risk.method import WINDOW_REACH_SESSIONS, Quality
-
-TRAFFIC_LIGHT_SESSIONS = 250
-
-
-class Score(NamedTuple):
-    """One forecaster's record at one level: in all, and over the last 250 scored sessions."""
-
-    sessions: int
-    breaches: int
-    recent_sessions: int
-    recent_breaches: int
+from monitor.risk.traffic_light import TRAFFIC_LIGHT_SESSIONS, Score
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +22,7 @@ class SymbolSummary:
 
     `drift` is the next session's. `scores` runs over forecasters, then levels. `forecasts` are
     the newest, and `in_force` those that stood at the open of the newest session and of the next.
+    `closes` are the last two, oldest first, and `actions` those from the newest session on.
     """
 
     daily: DailyResult | None = None
@@ -40,6 +32,8 @@ class SymbolSummary:
     in_force: list[ForecastResult] = field(default_factory=list)
     scores: list[Score] = field(default_factory=list)
     usable: list[tuple[date, int]] = field(default_factory=list)
+    closes: list[AheadClose] = field(default_factory=list)
+    actions: dict[date, Action] = field(default_factory=dict)
 
     @classmethod
     def of(cls, records: Records, newest_session: date) -> "SymbolSummary":
@@ -67,7 +61,17 @@ class SymbolSummary:
             ],
             scores=scores,
             usable=[(day, n) for day, n, grade in sessions if grade != Quality.INSUFFICIENT],
+            closes=[records.ahead[day] for day in sorted(records.ahead)[-2:]],
+            actions={day: each for day, each in records.actions.items() if day >= days[-1]},
         )
+
+    @property
+    def ahead_scores(self) -> list[Score]:
+        """The record of the one-day VaR, close to close, by level; none before a close."""
+        return [tally.score for close in self.closes[-1:] for tally in close.tallies]
+
+    def close_before(self, day: date) -> AheadClose | None:
+        return next((each for each in reversed(self.closes) if each.result.session < day), None)
 
     def drift_for(self, day: date) -> float:
         return self.daily.drift if self.daily and self.daily.session == day else self.drift

@@ -3,9 +3,12 @@
 from dataclasses import dataclass, field
 from datetime import date
 
+from monitor.engine.ahead.closes import OpenSession
+from monitor.engine.ahead.schedules import schedule_of
 from monitor.engine.results import LiveResult
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import SymbolState
+from monitor.engine.symbols.ahead_buffers import AheadBuffers
 from monitor.engine.symbols.buffers import Buffers
 from monitor.engine.symbols.summary import SymbolSummary
 from monitor.market.calendars import Calendar, Session
@@ -14,9 +17,10 @@ from monitor.market.calendars import Calendar, Session
 class CalendarGroup:
     """A calendar, its buffers, and the tracker that each row of them belongs to."""
 
-    def __init__(self, calendar: Calendar) -> None:
+    def __init__(self, calendar: Calendar, levels: tuple[float, ...]) -> None:
         self.calendar = calendar
         self.buffers = Buffers(calendar.longest_session)
+        self.ahead = AheadBuffers(schedule_of(calendar, 0).bin_count, levels)
         self.trackers: dict[int, SymbolTracker] = {}
 
     def flagged(self, flag: str) -> list["SymbolTracker"]:
@@ -84,6 +88,21 @@ class SymbolTracker:
         """Mark the buffer's session as closed; its live window then ends at the close."""
         state = self.buffers.state[self.row]
         state["closed"], state["through"], state["stale"] = True, state["minutes"], True
+
+    def settled(self, summary: SymbolSummary) -> None:
+        """Take up the outcome of an update, on which the live figures must be made anew."""
+        self.summary, self.changed, self.has_tail = summary, {}, False
+        state = self.buffers.state[self.row]
+        state["stale"], state["modelled"] = self.session is not None, 0
+        if summary.daily:
+            self.state.last_closed, self.state.drift = summary.daily.session, summary.drift
+
+    def open_session(self) -> OpenSession:
+        """The buffer's session, for risk ahead."""
+        assert self.session
+        index, day = int(self.buffers.state["session"][self.row]), self.session.day
+        previous, action = self.summary.close_before(day), self.summary.actions.get(day)
+        return OpenSession(self.calendar, index, self.buffers.first_open(self.row), previous, action)
 
     def snapshot(self) -> SessionBars:
         assert self.session
