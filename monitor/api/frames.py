@@ -4,9 +4,12 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+_FIGURES = ("level", "exposure", "var", "es", "return_since_close")
+
 
 def frame_of(rows: Iterable[Sequence[object]], columns: Sequence[str]) -> pd.DataFrame:
-    """`session` becomes a date without a zone, and a missing figure NaN."""
+    """Sessions become dates without a zone, and a missing figure NaN."""
     frame = pd.DataFrame([tuple(row) for row in rows], columns=list(columns))
-    figures = {name: float for name in ("level", "exposure", "var", "es") if name in columns}
-    return frame.astype(figures).assign(session=pd.to_datetime(frame["session"]))
+    figures = {name: float for name in _FIGURES if name in columns}
+    days = {name: pd.to_datetime(frame[name]) for name in ("session", "until") if name in columns}
+    return frame.astype(figures).assign(**days)

@@ -9,13 +9,14 @@ import pandas as pd
 
 from monitor.api.feedback import progress, report, tracked
 from monitor.api.frames import frame_of
-from monitor.api.reading import BarSet, Origin, ReadingKeywords, as_bar_set
+from monitor.api.reading import BarSet, FilePath, Origin, ReadingKeywords, actions_of, as_bar_set
 from monitor.engine.results import DAILY_COLUMNS, FORECAST_COLUMNS
 from monitor.engine.state import ChangeSet
 from monitor.engine.symbols.batch import close_all
 from monitor.engine.symbols.intraday import INTRADAY_COLUMNS, intraday_rows
 from monitor.errors import RiskmonError, setting
 from monitor.files import Note
+from monitor.market.actions import Actions
 from monitor.risk.method import Method
 
 DEFAULT_METHOD = Method()
@@ -51,34 +52,39 @@ def intraday(
     method: Method = DEFAULT_METHOD,
     *,
     every: int = 1,
+    actions: FilePath | None = None,
     **reading: Unpack[ReadingKeywords],
 ) -> pd.DataFrame:
     """The live figures through each session, as the stream gives them; arguments as `estimate`.
 
     There are rows for each `every` minutes that brought a bar, and for the close. `elapsed` counts
-    trading minutes, and `ts` is the start of the latest bar, in UTC.
+    trading minutes, and `ts` is the start of the latest bar, in UTC. `horizon` is `realized`, or
+    `30m`, `close` or `1d` for the risk from then on. `actions` is a file of splits and dividends.
     """
-    frames = list(intraday_by_symbol(as_bar_set(bars, reading), method, every))
+    frames = list(intraday_by_symbol(as_bar_set(bars, reading), method, every, actions))
     return pd.concat([f for f in frames if len(f)] or [_intraday_frame([])], ignore_index=True)
 
 
-def intraday_by_symbol(bars: BarSet, method: Method, every: int) -> Iterator[pd.DataFrame]:
+def intraday_by_symbol(
+    bars: BarSet, method: Method, every: int, actions: FilePath | None
+) -> Iterator[pd.DataFrame]:
     """The rows of `intraday` a symbol at a time, since all of them may not fit in memory."""
     if not isinstance(every, Integral) or every < 1:
         raise RiskmonError(f"{setting('every')} takes whole minutes from 1, not {every!r}")
-    symbols = closed_sessions(bars, method)
+    listed, named = actions_of(actions, bars), bars.calendars.named
+    symbols = closed_sessions(bars, method, actions=listed)
     return (
-        _intraday_frame(
-            list(intraday_rows(own, bars.calendars.named(own.state.calendar), method, every))
-        )
+        _intraday_frame(list(intraday_rows(own, named(own.state.calendar), method, listed, every)))
         for own in tracked("following each day", symbols)
     )
 
 
-def closed_sessions(bars: BarSet, method: Method, *, forecasts: bool = False) -> list[ChangeSet]:
-    """Each symbol's sessions, with their results."""
+def closed_sessions(
+    bars: BarSet, method: Method, *, forecasts: bool = False, actions: Actions | None = None
+) -> list[ChangeSet]:
+    """Each symbol's sessions, with their results; with risk ahead too, if given `actions`."""
     estimating = partial(progress, "estimating")
-    symbols = close_all(bars.unordered(), method, bars.calendars, forecasts, estimating)
+    symbols = close_all(bars.unordered(), method, bars.calendars, forecasts, estimating, actions)
     for suspect in (suspect for own in symbols for suspect in own.suspects):
         report(Note(str(suspect), warning=True))
     return symbols

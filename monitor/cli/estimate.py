@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from monitor.cli.files import FileOptions, Files
-from monitor.cli.options import CalendarOptions, MethodOptions
+from monitor.cli.options import ActionsFile, CalendarOptions, MethodOptions
 from monitor.cli.output import FormatOption, print_frame, print_rows, rows_of
 from monitor.cli.progress import on_terminal
 
@@ -36,14 +36,16 @@ def intraday(
     settings: MethodOptions,
     exchanges: CalendarOptions,
     every: Annotated[int, typer.Option(metavar="N", help="Minutes between rows.")] = 1,
+    actions: ActionsFile = None,
     style: FormatOption = "table",
 ) -> None:
-    """Print the live VaR and ES through each session, as the stream gives them."""
+    """Print the realized figures and those ahead through each session, as the stream gives them."""
     from monitor.api.symbols import intraday_by_symbol
     from monitor.engine.symbols.intraday import INTRADAY_COLUMNS
 
     with on_terminal():
-        frames = intraday_by_symbol(reading.bars(files, exchanges.build()), settings.build(), every)
+        bars = reading.bars(files, exchanges.build())
+        frames = intraday_by_symbol(bars, settings.build(), every, actions)
         rows = (row for frame in frames for row in rows_of(frame))
         if not sys.stdout.isatty():
             print_rows(INTRADAY_COLUMNS, rows, style)

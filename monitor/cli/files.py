@@ -14,6 +14,7 @@ from monitor.cli.settings import split_pairs
 if TYPE_CHECKING:
     from monitor.api import BarSet
     from monitor.files import BarSource, ReadOptions
+    from monitor.market.actions import Actions
     from monitor.market.calendars import Calendars
 
 Files = Annotated[
@@ -24,6 +25,17 @@ Files = Annotated[
         show_default=False,
     ),
 ]
+
+
+def read_actions(
+    path: Path | None, calendars: "Calendars", options: "ReadOptions | None" = None
+) -> "Actions | None":
+    """The actions in the file of `--actions`, if one is given."""
+    from monitor.files import ReadOptions, actions
+
+    if path is None:
+        return None
+    return actions.read_actions(path, calendars, options or ReadOptions(), note)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # How a terminal shows the columns of these names. Risk is money in a portfolio's rows.
 _RISK = {"var", "es"}
 _MONEY = {"exposure", "pnl"}
-_RETURNS = {"return", "drift"}
+_RETURNS = {"return", "return_since_close", "drift"}
 _SHARES = {"level", "coverage", "hit_frequency"}
 
 

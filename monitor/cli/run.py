@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.files import TableOptions
+from monitor.cli.files import TableOptions, read_actions
 from monitor.cli.options import (
     DEFAULT_HTTP,
     DEFAULT_STORE,
+    ActionsFile,
     CalendarOptions,
     FreshnessOptions,
     HttpAddress,
@@ -45,6 +46,7 @@ class OutputOptions:
     rejected_topic: Annotated[str, option("Kafka", "The topic of unusable messages.")] = (
         "risk.rejected"
     )
+    ahead_topic: Annotated[str, option("Kafka", "The topic of 1d risk at closes.")] = "risk.ahead"
 
     def build(self, bars_topic: str) -> "Topics":
         from monitor.service.symbols.settings import Topics
@@ -85,6 +87,7 @@ def run(
     limits: LimitOptions,
     reading: TableOptions,
     positions: OwnPositions = None,
+    actions: ActionsFile = None,
     store: StoreUrl = DEFAULT_STORE,
     http: HttpAddress = DEFAULT_HTTP,
     http_token: HttpToken = None,
@@ -110,5 +113,6 @@ def run(
             positions, reading, limits, shared, kafka.bars_topic, waits, worker.group
         )
     address = listener(http, http_token)
-    with open_services(store, symbols, portfolios) as services:
+    listed = read_actions(actions, shared.calendars, reading.build())
+    with open_services(store, symbols, portfolios, listed) as services:
         run_until_signalled(services.serve(address))

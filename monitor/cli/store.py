@@ -4,9 +4,10 @@ from typing import Annotated, Literal
 
 import typer
 
-from monitor.cli.files import FileOptions, Files
+from monitor.cli.files import FileOptions, Files, read_actions
 from monitor.cli.options import (
     DEFAULT_STORE,
+    ActionsFile,
     CalendarOptions,
     MethodOptions,
     PeriodOptions,
@@ -22,18 +23,20 @@ def backfill(
     settings: MethodOptions,
     exchanges: CalendarOptions,
     store: StoreUrl = DEFAULT_STORE,
+    actions: ActionsFile = None,
 ) -> None:
     """Put history straight into the store, so that drift and forecasts start warm."""
     from monitor.service.symbols.backfill import backfill as write
     from monitor.store import Database, Store
 
     method, calendars = settings.build(), exchanges.build()
+    listed = read_actions(actions, calendars, reading.build())
     with (
         reading.open(files, calendars) as source,
         Database(store) as database,
         progress_bar("backfill", source.rows) as advance,
     ):
-        target = Store(database, method, calendars)
+        target = Store(database, method, calendars, listed)
         summary = write(target, source.chunks(), source.last_minute, calendars, advance)
     for suspect in summary.suspects:
         note(str(suspect))
@@ -43,8 +46,8 @@ def backfill(
 
 def export(
     kind: Annotated[
-        Literal["daily", "forecasts", "portfolios"],
-        typer.Argument(metavar="daily|forecasts|portfolios"),
+        Literal["daily", "forecasts", "ahead", "portfolios"],
+        typer.Argument(metavar="daily|forecasts|ahead|portfolios"),
     ],
     period: PeriodOptions,
     store: StoreUrl = DEFAULT_STORE,
@@ -54,7 +57,7 @@ def export(
     ] = False,
     style: FormatOption = "table",
 ) -> None:
-    """Print the store's current daily results, forecasts or portfolio closes."""
+    """Print the store's current daily results, forecasts, risk ahead or portfolio closes."""
     from monitor.store import Database, exports
 
     sessions = period.build()
@@ -67,6 +70,7 @@ def recompute(
     settings: MethodOptions,
     exchanges: CalendarOptions,
     store: StoreUrl = DEFAULT_STORE,
+    actions: ActionsFile = None,
     restart_history: Annotated[
         bool,
         typer.Option("--restart-history", help="Where bars have expired, start from those kept."),
@@ -74,13 +78,16 @@ def recompute(
 ) -> None:
     """Redo the store's results from its bars, also under new settings. Stop the monitor first."""
     from monitor.store import Database
+    from monitor.store.ahead import replace_actions
     from monitor.store.recompute import recompute as redo
     from monitor.store.recompute import symbols_to_recompute
 
     method, calendars = settings.build(), exchanges.build()
-    sessions = 0
+    listed, sessions = read_actions(actions, calendars), 0
     with Database(store, create=False) as database:
         names = symbols_to_recompute(database, method, restart_history=restart_history)
+        if listed is not None:
+            replace_actions(database, listed)
         with progress_bar("recompute", len(names)) as advance:
             for change in redo(database, method, calendars, names):
                 sessions += len(change.daily)

@@ -1,18 +1,21 @@
 """The JSON messages that the monitor publishes. NaN goes out as null."""
 
+import math
 from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import Any, Literal, NamedTuple
 
 import msgspec
 
+from monitor.engine.ahead.results import Ahead, AheadResult
 from monitor.engine.results import DailyResult, ForecastResult, LiveResult
 from monitor.engine.state import ChangeSet
 from monitor.kafka.codec import MAX_MESSAGE_BYTES, encode, format_minute
+from monitor.risk.ahead.state import HORIZONS
 from monitor.risk.method import Quality
 
 SCHEMA_VERSION = 1
-Kind = Literal["live", "daily", "forecasts", "rejected"]
+Kind = Literal["live", "daily", "forecasts", "ahead", "rejected"]
 _QUALITY_LABELS = {quality: quality.label for quality in Quality}
 
 
@@ -47,9 +50,19 @@ class _Estimate(msgspec.Struct, gc=False, rename={"day_return": "return"}):
     levels: list[Level]
 
 
+class HorizonRisk(msgspec.Struct, gc=False):
+    horizon: str
+    end: str
+    quality: str
+    levels: list[Level]
+
+
 class Live(_Estimate):
     ts: str
     elapsed: int
+    ahead: list[HorizonRisk] = []
+    return_since_close: float = math.nan
+    suspect_split: bool = False
 
 
 class Daily(_Estimate):
@@ -68,6 +81,23 @@ class Forecast(msgspec.Struct, gc=False):
     settings: str
 
 
+class ScoredLevel(Level):
+    breach: bool | None
+
+
+class AheadAtClose(msgspec.Struct, gc=False):
+    schema: int
+    symbol: str
+    session: date
+    until: date
+    quality: str
+    return_since_close: float
+    suspect_split: bool
+    levels: list[ScoredLevel]
+    revision: int
+    settings: str
+
+
 class Rejected(msgspec.Struct, gc=False, kw_only=True):
     schema: int = SCHEMA_VERSION
     reason: str
@@ -81,7 +111,25 @@ class Rejected(msgspec.Struct, gc=False, kw_only=True):
 
 def live(result: LiveResult, levels: Sequence[float]) -> bytes:
     ts = format_minute(result.minute)
-    return encode(Live(**_figures(result, levels), ts=ts, elapsed=result.elapsed))
+    message = Live(**_figures(result, levels), ts=ts, elapsed=result.elapsed)
+    if ahead := result.ahead:
+        message.ahead = horizon_risks(ahead, levels)
+        message.return_since_close, message.suspect_split = (
+            ahead.since_close,
+            ahead.is_suspect_split,
+        )
+    return encode(message)
+
+
+def horizon_risks(ahead: Ahead, levels: Sequence[float]) -> list[HorizonRisk]:
+    """Each horizon that has figures."""
+    quality, var, es = _QUALITY_LABELS[ahead.quality], ahead.var, ahead.es
+    return [
+        HorizonRisk(
+            HORIZONS[h], format_minute(end), quality, list(map(Level, levels, var[h], es[h]))
+        )
+        for h, end in ahead.horizons()
+    ]
 
 
 def of_change(change: ChangeSet, levels: Sequence[float], settings: str) -> Iterator[Outgoing]:
@@ -96,6 +144,8 @@ def of_change(change: ChangeSet, levels: Sequence[float], settings: str) -> Iter
         yield Outgoing(partition, "daily", key, encode(message))
     for forecast in change.forecasts:
         yield Outgoing(partition, "forecasts", key, encode(_forecast(forecast, settings)))
+    for ahead in change.ahead:
+        yield Outgoing(partition, "ahead", key, encode(_at_close(ahead, levels, settings)))
 
 
 def as_text(payload: bytes | None) -> str | None:
@@ -133,6 +183,21 @@ def _forecast(result: ForecastResult, settings: str) -> Forecast:
         forecaster=result.forecaster,
         model=result.model,
         levels=list(map(Level, result.levels, result.var, result.es)),
+        revision=result.revision,
+        settings=settings,
+    )
+
+
+def _at_close(result: AheadResult, levels: Sequence[float], settings: str) -> AheadAtClose:
+    return AheadAtClose(
+        schema=SCHEMA_VERSION,
+        symbol=result.symbol,
+        session=result.session,
+        until=result.until,
+        quality=result.quality.label,
+        return_since_close=result.since_close,
+        suspect_split=result.is_suspect_split,
+        levels=[ScoredLevel(*figures) for figures in result.by_level(levels)],
         revision=result.revision,
         settings=settings,
     )

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from monitor.market.actions import Actions
 from monitor.service.http import application
 from monitor.service.portfolios.service import PortfolioService
 from monitor.service.symbols.service import SymbolService
@@ -36,11 +37,15 @@ class Services:
 
 @contextmanager
 def open_services(
-    store_url: str, symbols: SymbolSettings | None, portfolios: PortfolioFactory | None
+    store_url: str,
+    symbols: SymbolSettings | None,
+    portfolios: PortfolioFactory | None,
+    actions: Actions | None = None,
 ) -> Iterator[Services]:
     """Call it outside the event loop: it can wait for a migration, and a signal must end that."""
     with Database(store_url) as database:
         monitor = None
         if symbols:
-            monitor = SymbolService(symbols, Store(database, symbols.method, symbols.calendars))
+            store = Store(database, symbols.method, symbols.calendars, actions)
+            monitor = SymbolService(symbols, store)
         yield Services(database, monitor, portfolios(database) if portfolios else None)

@@ -17,6 +17,7 @@ class Health:
         self._prefix = prefix
         self.store_errors = self._counter("store_errors", "Store operations that failed.")
         self.broker_errors = self._counter("broker_errors", "Connections to Kafka lost or refused.")
+        self.suspect_sessions = self._counter("suspect_sessions", "Closes with suspect prices.")
         self.publish_errors = self._counter("publish_errors", "Publications that failed.")
         self.expired = self._counter("expired_messages", "Bars that Kafka dropped before reading.")
         self.lag = self._gauge("consumer_lag", "Messages not yet applied.", "partition")

@@ -6,14 +6,26 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
+from monitor.engine.ahead.results import AHEAD_COLUMNS
 from monitor.engine.portfolios.valuation import COLUMNS as PORTFOLIO_COLUMNS
 from monitor.engine.results import DAILY_COLUMNS, FORECAST_COLUMNS
-from monitor.store import fingerprint, schema
+from monitor.errors import RiskmonError
+from monitor.store import ahead, fingerprint, schema
 from monitor.store.database import Database
 from monitor.store.schema import AUDIT_COLUMNS, Query, Row
 
-Kind = Literal["daily", "forecasts", "portfolios"]
-_COLUMNS = {"daily": DAILY_COLUMNS, "forecasts": FORECAST_COLUMNS, "portfolios": PORTFOLIO_COLUMNS}
+Kind = Literal["daily", "forecasts", "ahead", "portfolios"]
+_COLUMNS = {
+    "daily": DAILY_COLUMNS,
+    "forecasts": FORECAST_COLUMNS,
+    "ahead": AHEAD_COLUMNS,
+    "portfolios": PORTFOLIO_COLUMNS,
+}
+_TABLES = {
+    "daily": schema.daily_revisions,
+    "forecasts": schema.forecast_revisions,
+    "ahead": schema.ahead_revisions,
+}
 _ALL_TIME = (date.min, date.max)
 OUTCOMES = sa.table(
     "outcomes",
@@ -57,6 +69,11 @@ def checked_results(
     # Revisions carry their settings, and `recompute` leaves portfolios alone.
     if not revisions and kind != "portfolios":
         fingerprint.require_unmixed(database)
+    if kind == "ahead" and (outdated := ahead.outdated_symbols(database)):
+        raise RiskmonError(
+            f"the store's risk ahead is yet to be made for {len(outdated):,} symbols; `riskmon "
+            "run` and `riskmon backfill` make it from the stored bars as they start"
+        )
     return results(database, kind, symbol=symbol, period=period, revisions=revisions)
 
 
@@ -77,8 +94,8 @@ def outcomes(
 
 
 def _revisions(kind: Kind) -> sa.FromClause:
-    if kind != "portfolios":
-        return schema.daily_revisions if kind == "daily" else schema.forecast_revisions
+    if kind in _TABLES:
+        return _TABLES[kind]
     rows, closes = schema.portfolio_rows, schema.portfolio_closes
     same_close = sa.and_(*(column == rows.c[column.name] for column in closes.primary_key))
     return sa.select(rows, *closes.c[AUDIT_COLUMNS]).join(closes, same_close).subquery()

@@ -7,12 +7,15 @@ from itertools import groupby
 from operator import attrgetter, itemgetter
 from typing import Any
 
+import msgspec
 import numpy as np
 import sqlalchemy as sa
 
+from monitor.engine.ahead.closes import AheadClose
 from monitor.engine.results import DailyResult, ForecastResult
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import Records, SymbolState
+from monitor.market.actions import Action
 from monitor.store import schema
 from monitor.store.schema import Query, Row
 
@@ -47,6 +50,17 @@ _FORECASTS = (
     .order_by(*_forecasts.c["symbol", "session", "forecaster", "revision"])
     .order_by(_forecasts.c.level.desc())
 )
+_ACTIONS = _since(schema.actions)
+_closes, _earlier = schema.ahead_closes, schema.ahead_closes.alias()
+_CLOSE_BEFORE = sa.select(sa.func.max(_earlier.c.session)).where(
+    _earlier.c.symbol == _symbols.c.symbol, _earlier.c.session < _DAY
+)
+_CLOSES = _closes.select().where(
+    _symbols.c.symbol.in_(_SYMBOLS),
+    _closes.c.symbol == _symbols.c.symbol,
+    _closes.c.session >= sa.func.coalesce(_CLOSE_BEFORE.scalar_subquery(), _DAY),
+)
+_decode_close = msgspec.msgpack.Decoder(AheadClose).decode
 
 
 def state_of(row: Row) -> SymbolState:
@@ -76,18 +90,32 @@ def bars(
     }
 
 
+def actions(connection: sa.Connection) -> dict[tuple[str, date], Action]:
+    rows = connection.execute(schema.actions.select())
+    return {(row.symbol, row.session): Action(row.split, row.dividend) for row in rows}
+
+
+def ahead_records(connection: sa.Connection, since: Mapping[str, date]) -> dict[str, Records]:
+    """The part of `records` that risk ahead rests on: bars, closes and actions."""
+    found: dict[str, Records] = defaultdict(Records)
+    for symbol, day, packed in _rows_by_day(connection, _BARS_SINCE, since.items()):
+        found[symbol].bars[day] = _unpack_bars(day, packed)
+    for symbol, day, packed in _rows_by_day(connection, _CLOSES, since.items()):
+        found[symbol].ahead[day] = _decode_close(packed)
+    for row in _rows_by_day(connection, _ACTIONS, since.items()):
+        found[row.symbol].actions[row.session] = Action(row.split, row.dividend)
+    return found
+
+
 def records(
     connection: sa.Connection, since: Mapping[str, date], record_type: np.dtype[Any] | None
 ) -> dict[str, Records]:
     """With no `record_type`, as when it was written under other settings, no history is read."""
-    found: dict[str, Records] = defaultdict(Records)
+    found = ahead_records(connection, since)
     if record_type is not None:
         for symbol, years in groupby(_rows(connection, _HISTORY, list(since)), itemgetter(0)):
             packed = bytearray().join(year for _, year in years)
             found[symbol].history = np.frombuffer(packed, dtype=record_type)
-
-    for symbol, day, packed in _rows_by_day(connection, _BARS_SINCE, since.items()):
-        found[symbol].bars[day] = _unpack_bars(day, packed)
 
     rows = _rows_by_day(connection, _DAILY, since.items())
     for (symbol, day), levels in groupby(rows, attrgetter("symbol", "session")):

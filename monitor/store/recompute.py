@@ -12,7 +12,7 @@ from monitor.kafka import messages
 from monitor.market.calendars import Calendars
 from monitor.risk.estimator import Estimator
 from monitor.risk.method import Method
-from monitor.store import fingerprint, leases, queries
+from monitor.store import ahead, fingerprint, leases, queries
 from monitor.store.database import Database
 from monitor.store.schema import daily_revisions, forecast_revisions, symbols
 from monitor.store.writing import Writer
@@ -57,6 +57,7 @@ def recompute(
             if not is_ours:
                 writer.retire_history(symbol, state.retained_from)
             writer.write([change], list(messages.of_change(change, method.levels, ours)))
+            ahead.mark_current(connection, [symbol])
         yield change
 
 

@@ -32,6 +32,7 @@ symbols = sa.Table(
     sa.Column("retained_from", sa.Date),
     sa.Column("drift", sa.Double, nullable=False),
     sa.Column("heard_at", sa.Double, nullable=False),
+    sa.Column("ahead_outdated_from", sa.Date),
 )
 
 # `bars` is `SessionBars.values`, as little-endian doubles.
@@ -91,6 +92,43 @@ forecast_revisions = sa.Table(
     sa.Column("settings", sa.Text, nullable=False),
     sa.Column("written_at", sa.Double, nullable=False),
     sa.Column("superseded_at", sa.Double),
+)
+
+ahead_revisions = sa.Table(
+    "ahead_revisions",
+    metadata,
+    sa.Column("symbol", sa.Text, primary_key=True),
+    sa.Column("session", sa.Date, primary_key=True),
+    sa.Column("revision", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("level", sa.Double, primary_key=True),
+    sa.Column("var", sa.Double),
+    sa.Column("es", sa.Double),
+    sa.Column("quality", sa.Text, nullable=False),
+    sa.Column("until", sa.Date, nullable=False),
+    sa.Column("return_since_close", sa.Double),
+    sa.Column("breach", sa.Boolean),
+    sa.Column("suspect_split", sa.Boolean, nullable=False),
+    sa.Column("settings", sa.Text, nullable=False),
+    sa.Column("written_at", sa.Double, nullable=False),
+    sa.Column("superseded_at", sa.Double),
+)
+
+# `close` is an `AheadClose` in MessagePack: one for each session with bars, and the one before.
+ahead_closes = sa.Table(
+    "ahead_closes",
+    metadata,
+    sa.Column("symbol", sa.Text, primary_key=True),
+    sa.Column("session", sa.Date, primary_key=True),
+    sa.Column("close", sa.LargeBinary, nullable=False),
+)
+
+actions = sa.Table(
+    "actions",
+    metadata,
+    sa.Column("symbol", sa.Text, primary_key=True),
+    sa.Column("session", sa.Date, primary_key=True),
+    sa.Column("split", sa.Double, nullable=False),
+    sa.Column("dividend", sa.Double, nullable=False),
 )
 
 # Who may write for each partition of the bars, and how much of it the store holds.

@@ -10,9 +10,10 @@ from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import ChangeSet, Records, SymbolState
 from monitor.errors import RiskmonError
 from monitor.kafka.messages import Outgoing
+from monitor.market.actions import Actions
 from monitor.market.calendars import Calendars
 from monitor.risk.method import Method
-from monitor.store import fingerprint, leases, queries
+from monitor.store import ahead, fingerprint, leases, queries
 from monitor.store.database import Database
 from monitor.store.leases import PartitionLease
 from monitor.store.schema import outbox, symbols
@@ -20,10 +21,22 @@ from monitor.store.writing import Writer
 
 
 class Store:
-    """A database under one method. Refuses one whose results were made under another."""
+    """A database under one method. Refuses one whose results were made under another.
 
-    def __init__(self, database: Database, method: Method, calendars: Calendars) -> None:
+    `actions`, if given, replace the stored ones. Risk ahead is brought up to date on opening.
+    """
+
+    def __init__(
+        self,
+        database: Database,
+        method: Method,
+        calendars: Calendars,
+        actions: Actions | None = None,
+    ) -> None:
         fingerprint.adopt(database, method, calendars, replace=False)
+        if actions is not None:
+            ahead.replace_actions(database, actions)
+        ahead.catch_up(database, method, calendars)
         self.database = database
         self.method = method
         self.fingerprint = fingerprint.fingerprint(method)

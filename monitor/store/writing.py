@@ -5,10 +5,13 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any
 
+import msgspec
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
+from monitor.engine.ahead.results import AheadResult
 from monitor.engine.history import by_year
+from monitor.engine.results import DailyResult
 from monitor.engine.state import ChangeSet
 from monitor.kafka.messages import Outgoing
 from monitor.store import schema
@@ -18,6 +21,7 @@ Values = dict[str, Any]
 _CHANGES_AT_ONCE = 500
 _SYMBOL: sa.BindParameter[str] = sa.bindparam("of_symbol")
 _DAY: sa.BindParameter[date] = sa.bindparam("day")
+_pack = msgspec.msgpack.Encoder().encode
 
 
 class Writer:
@@ -36,14 +40,19 @@ class Writer:
             self._states(some)
             self._bars(some)
             self._history(some)
-            self._daily(some)
+            self._ahead_closes(some)
+            self._revise(schema.daily_revisions, [each for c in some for each in c.daily])
+            self._revise(schema.ahead_revisions, [each for c in some for each in c.ahead])
             self._forecasts(some)
         self._insert(schema.outbox, Outgoing._fields, messages)
 
     def retire_history(self, symbol: str, before: date) -> None:
         """Drop a symbol's packed history, and supersede the results that have no bars left."""
         self._connection.execute(schema.history.delete().where(schema.history.c.symbol == symbol))
-        for table in (schema.daily_revisions, schema.forecast_revisions):
+        closes = schema.ahead_closes
+        expired = (closes.c.symbol == symbol) & (closes.c.session < before)
+        self._connection.execute(closes.delete().where(expired))
+        for table in (schema.daily_revisions, schema.forecast_revisions, schema.ahead_revisions):
             old = (table.c.symbol == symbol) & (table.c.session < before)
             self._connection.execute(self._supersede(table).where(old))
 
@@ -84,13 +93,22 @@ class Writer:
             for b in c.bars
         ]
         self._upsert(table, "bars", rows)
-        expired = [
-            {"of_symbol": change.state.symbol, "day": change.state.retained_from}
-            for change in changes
-            if change.history is not None and change.state.retained_from > date.min
-        ]
         old = (table.c.symbol == _SYMBOL) & (table.c.session < _DAY)
-        self._execute(table.delete().where(old), expired)
+        self._execute(table.delete().where(old), _retained_from(changes))
+
+    def _ahead_closes(self, changes: Sequence[ChangeSet]) -> None:
+        table, earlier = schema.ahead_closes, schema.ahead_closes.alias()
+        rows = [
+            {"symbol": c.result.symbol, "session": c.result.session, "close": _pack(c)}
+            for change in changes
+            for c in change.ahead_closes
+        ]
+        self._upsert(table, "close", rows)
+        # A correction of the oldest session that has bars starts from the close before it.
+        needed = sa.select(sa.func.max(earlier.c.session))
+        needed = needed.where(earlier.c.symbol == _SYMBOL, earlier.c.session < _DAY)
+        old = (table.c.symbol == _SYMBOL) & (table.c.session < needed.scalar_subquery())
+        self._execute(table.delete().where(old), _retained_from(changes))
 
     def _history(self, changes: Sequence[ChangeSet]) -> None:
         rows = [
@@ -101,9 +119,7 @@ class Writer:
         ]
         self._upsert(schema.history, "records", rows)
 
-    def _daily(self, changes: Sequence[ChangeSet]) -> None:
-        table = schema.daily_revisions
-        results = [daily for change in changes for daily in change.daily]
+    def _revise(self, table: sa.Table, results: Sequence[DailyResult | AheadResult]) -> None:
         revised = [{"of_symbol": d.symbol, "day": d.session} for d in results if d.revision > 1]
         same = (table.c.symbol == _SYMBOL) & (table.c.session == _DAY)
         self._execute(self._supersede(table).where(same), revised)
@@ -160,6 +176,14 @@ class Writer:
 
     def _execute(self, statement: sa.Executable, rows: list[Values]) -> int:
         return self._connection.execute(statement, rows).rowcount if rows else 0
+
+
+def _retained_from(changes: Sequence[ChangeSet]) -> list[Values]:
+    return [
+        {"of_symbol": change.state.symbol, "day": change.state.retained_from}
+        for change in changes
+        if change.history is not None and change.state.retained_from > date.min
+    ]
 
 
 def _result_columns(table: sa.Table) -> list[str]:

@@ -1,5 +1,6 @@
 import csv
 import io
+import json
 import math
 
 import numpy as np
@@ -9,12 +10,14 @@ from typer.testing import CliRunner
 
 import monitor
 from monitor.cli.app import app
+from monitor.kafka import messages
 from monitor.market.calendars import Calendars
 from monitor.store import Database
 from tests.support.bars import simulated, write_csv
 from tests.support.stepped import SteppedEngine
 
 KEYS = ["symbol", "session", "elapsed", "level"]
+FIGURES = ["ts", "horizon", "level", "var", "es", "quality"]
 
 
 def awkward(calendar, first):
@@ -35,15 +38,20 @@ def streamed(bars, calendars, method, url):
         for minute in np.unique(bars.minute):
             stream.feed(bars[bars.minute == minute])
         stream.finish()
+    published = [json.loads(messages.live(result, method.levels)) for result in stream.live]
     rows = [
-        (r.symbol, pd.Timestamp(r.session), r.elapsed, 60 * r.minute, *figures, e.quality.label)
-        for r in stream.live
-        if (e := r.estimate)
-        for figures in zip(method.levels, e.var, e.es, strict=True)
+        message | horizon | level
+        for message in published
+        for horizon in [message | {"horizon": "realized"}, *message["ahead"]]
+        for level in horizon["levels"]
     ]
-    frame = pd.DataFrame(rows, columns=[*KEYS[:3], "ts", "level", "var", "es", "quality"])
-    frame["ts"] = pd.to_datetime(frame.ts, unit="s", utc=True)
-    return frame.drop_duplicates(KEYS, keep="last").set_index(KEYS).sort_index()
+    frame = pd.DataFrame(rows, columns=[*KEYS[:3], *FIGURES])
+    frame["ts"] = pd.to_datetime(frame.ts)
+    return by_key(frame.drop_duplicates([*KEYS, "horizon"], keep="last"))
+
+
+def by_key(rows):
+    return rows.astype({"session": "datetime64[s]"}).set_index([*KEYS, "horizon"]).sort_index()
 
 
 def realized(*arguments, **keywords):
@@ -60,9 +68,10 @@ def test_the_rows_are_those_of_the_stream_to_the_bit(name, first, tmp_path):
     calendars, method = Calendars(name), monitor.Method(levels=(0.05, 0.01))
     bars = awkward(calendars.default, first)
     wanted = streamed(bars, calendars, method, f"sqlite:///{tmp_path}/risk.db")
-    rows = realized(write_csv(bars, tmp_path / "bars.csv"), method, calendar=name)
+    rows = monitor.intraday(write_csv(bars, tmp_path / "bars.csv"), method, calendar=name)
     assert {"ok", "partial", "warming_up"} <= set(rows.quality)
-    pd.testing.assert_frame_equal(rows.set_index(KEYS).sort_index(), wanted, check_exact=True)
+    assert set(rows.horizon) == {"realized", "30m", "close", "1d"}
+    pd.testing.assert_frame_equal(by_key(rows), wanted, check_exact=True)
 
 
 @pytest.fixture(scope="module")

@@ -148,7 +148,7 @@ def test_a_bar_after_the_grace_period_gives_what_a_restart_gives(stepped):
     stepped.feed(bars[120:])
     running = stepped.live[-1]
     stepped.restart()
-    assert running == stepped.live[-1]
+    assert repr(running) == repr(stepped.live[-1])
     assert (running.elapsed, running.estimate.quality) == (390, Quality.PARTIAL)
 
 

@@ -153,5 +153,5 @@ def test_the_days_curve_is_what_was_published_minute_by_minute(stepped):
     published = stepped.live[1:]
     stepped.feed(bars[410:])
     stepped.restart()
-    assert stepped.engine.day_so_far("A")[:20] == published
+    assert repr(stepped.engine.day_so_far("A")[:20]) == repr(published)
     assert stepped.engine.day_so_far("unknown") == []

@@ -78,9 +78,11 @@ def test_disorder_restarts_and_a_change_of_interval_end_on_the_batch(database):
     stepped, arriving = SteppedEngine(database), disordered(bars, seed=0, reach=40)
     for start in range(0, len(arriving), 150):
         stepped.feed(arriving[start : start + 150])
-        before = {symbol: tracker.live for symbol, tracker in stepped.engine.trackers.items()}
+        before = {symbol: repr(tracker.live) for symbol, tracker in stepped.engine.trackers.items()}
         stepped.restart()
-        assert before == {symbol: each.live for symbol, each in stepped.engine.trackers.items()}
+        assert before == {
+            symbol: repr(each.live) for symbol, each in stepped.engine.trackers.items()
+        }
     assert stored(database) == expected(bars)
     assert {result.estimate.quality for result in daily(bars)} == {Quality.OK}
 

@@ -109,7 +109,7 @@ class Rig:
         arguments = ["run", *self.kafka_flags, "--store", self.store_url, "--group", self.group]
         if self.broker.idempotence:  # the embedded broker is too slow to answer for this
             arguments += ["--session-timeout", "4"]
-        for kind in ("live", "daily", "forecasts", "rejected"):
+        for kind in ("live", "daily", "forecasts", "ahead", "rejected"):
             arguments += [f"--{kind}-topic", getattr(self.topics, kind)]
         log = self._folder / f"monitor-{len(self.monitors)}.log"
         self.monitors.append(
@@ -137,15 +137,15 @@ class Rig:
 
     def assert_settles_on(self, bars, method=DEFAULTS):
         """The store comes to hold the batch's results, and each is on its topic as the newest."""
-        daily, forecasts, drifts = expected(bars, method)
+        daily, forecasts, _, ahead = results = expected(bars, method)
         with Database(self.store_url) as database:
-            eventually(
-                lambda: stored(database) == (daily, forecasts, drifts), "the batch's results"
-            )
+            eventually(lambda: stored(database) == results, "the batch's results")
         wanted = {(row[0], str(row[1]), None, row[2]): row[3:5] for row in daily}
         self.read("daily", lambda messages: _newest(messages) == wanted)
         wanted = {(row[0], str(row[1]), row[6], row[2]): row[4:6] for row in forecasts}
         self.read("forecasts", lambda messages: _newest(messages) == wanted)
+        wanted = {(row[0], str(row[1]), None, row[2]): row[3:5] for row in ahead}
+        self.read("ahead", lambda messages: _newest(messages) == wanted)
 
 
 def _newest(messages):

@@ -48,7 +48,7 @@ def test_the_migrations_build_the_schema_that_the_code_uses(database):
 
 
 def test_workers_that_start_together_migrate_once(store_url):
-    script = "from monitor.service.store import Database; print(flush=True); Database(input())"
+    script = "from monitor.store import Database; print(flush=True); Database(input())"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     workers = [subprocess.Popen([sys.executable, "-c", script], **pipes) for _ in range(3)]
     for worker in workers:
@@ -74,9 +74,13 @@ def test_the_views_hold_the_current_rows(database):
     correction.close[:] *= 0.9
     stepped.feed(BARS)
     stepped.feed(correction)
-    daily, forecasts, _ = expected(joined(BARS, correction))
+    daily, forecasts, _, ahead = expected(joined(BARS, correction))
     with database.reading() as connection:
-        for view, rows, column in (("daily", daily, 3), ("forecasts", forecasts, 4)):
+        for view, rows, column in (
+            ("daily", daily, 3),
+            ("forecasts", forecasts, 4),
+            ("ahead", ahead, 3),
+        ):
             found = connection.scalars(sa.text(f"SELECT var FROM {view}"))
             assert sorted(found) == sorted(row[column] for row in rows)
 
@@ -89,7 +93,7 @@ def test_a_writer_that_lost_its_partition_writes_nothing(database, store_url):
     lease.offsets[0] = 500
     with pytest.raises(FencedError, match="partition 1"):
         stepped.store.write(stepped.engine.flush(), [], lease)
-    assert stored(database) == ([], [], {})
+    assert stored(database) == ([], [], {}, [])
     assert leases.acquire(database, "bars", [0]).offsets == {0: None}
 
 

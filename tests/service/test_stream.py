@@ -97,7 +97,7 @@ def test_metrics_show_each_symbols_figures_and_none_that_it_lacks(sqlite_rig):
         lambda: monitor.metric("session_closed") == 2 == monitor.metric("history_sessions"),
         "closes",
     )
-    daily, forecasts, _ = expected(bars)
+    daily, forecasts, _, ahead = expected(bars)
     ar1 = [row for row in forecasts if row[6] == "ar1" and row[2] == 0.01]
     closing = {"symbol": odd, "level": "0.01"}
     figures = {
@@ -110,6 +110,8 @@ def test_metrics_show_each_symbols_figures_and_none_that_it_lacks(sqlite_rig):
     for name, value in figures.items():
         model = {} if name.startswith(("live", "daily")) else {"model": "ar1"}
         assert monitor.metric(name, **closing, **model) == pytest.approx(value, rel=1e-11), name
+    one_day = monitor.metric("ahead_es", **closing, horizon="1d")
+    assert one_day == pytest.approx(ahead[-1][4], rel=1e-11)
     assert monitor.metric("session_return", symbol=odd) == pytest.approx(daily[-1][9])
     assert monitor.metric("last_bar_timestamp_seconds", symbol=odd) == bars.minute[-1] * 60
     assert monitor.metric("forecast_timestamp_seconds") == sessions("2025-11-24")[0].open * 60

@@ -31,7 +31,7 @@ def test_each_value_is_under_its_own_name_and_follows_the_symbol(stepped):
     falling = random_closes(seed=1) * np.exp(np.linspace(0, -0.2, 390))
     stepped.feed(day_of("2025-11-20", random_closes(), ODD))
     scrape(metrics, stepped)
-    stepped.feed(joined(day_of("2025-11-21", falling, ODD), day_of("2025-11-24", [9, 10], ODD)))
+    stepped.feed(joined(day_of("2025-11-21", falling, ODD), day_of("2025-11-24", [81, 90], ODD)))
     live, daily, forecast = stepped.live[-1], stepped.daily[-1], stepped.forecasts[-1]
     scored = (ODD, forecast.forecaster, "0.01")
     wanted = {
@@ -60,6 +60,18 @@ def test_each_value_is_under_its_own_name_and_follows_the_symbol(stepped):
         ("scored_sessions", *scored): 1,
         ("recent_breaches", *scored): 1,
         ("traffic_light", *scored): 2,
+        ("ahead_var", ODD, "30m", "0.05"): live.ahead.var[0][0],
+        ("ahead_var", ODD, "close", "0.01"): live.ahead.var[1][2],
+        ("ahead_es", ODD, "1d", "0.025"): live.ahead.es[2][1],
+        ("ahead_quality", ODD, "warming_up"): 1,
+        ("return_since_close", ODD): np.log(90 / falling[-1]),
+        ("suspect_split", ODD): 0,
+        ("ahead_in_force_var", ODD, "0.01"): stepped.ahead[-1].var[2],
+        ("ahead_in_force_es", ODD, "0.05"): stepped.ahead[-1].es[0],
+        ("ahead_scored_sessions", ODD, "0.01"): 1,
+        ("ahead_breaches", ODD, "0.01"): 1,
+        ("ahead_recent_breaches", ODD, "0.01"): 1,
+        ("ahead_traffic_light", ODD, "0.01"): 2,
         ("market_open", "XNYS"): 1,
         ("market_last_close_timestamp_seconds", "XNYS"): second.close * 60,
         ("market_due_timestamp_seconds", "XNYS"): (second.close - 6) * 60,

@@ -2,7 +2,7 @@
 
 import math
 
-from monitor.engine.symbols.batch import estimate_daily, estimate_forecasts
+from monitor.engine.symbols.batch import close_all, estimate_daily, estimate_forecasts
 from monitor.engine.symbols.engine import NO_LIMITS, SymbolEngine
 from monitor.risk.drift import next_drift
 from monitor.risk.method import Method, Quality
@@ -15,11 +15,14 @@ DEFAULTS = Method()
 
 
 class SteppedEngine:
-    def __init__(self, database, method=DEFAULTS, calendars=CALENDARS, limits=NO_LIMITS):
-        self.store = Store(database, method, calendars)
+    def __init__(
+        self, database, method=DEFAULTS, calendars=CALENDARS, limits=NO_LIMITS, actions=None
+    ):
+        self.store = Store(database, method, calendars, actions)
         self._new_engine = lambda: SymbolEngine(method, calendars, self.store, limits)
         self.engine = self._new_engine()
         self.live, self.daily, self.forecasts, self.suspects = [], [], [], []
+        self.ahead = []
 
     def feed(self, bars, now=NOW):
         ingested = self.engine.ingest(bars, now)
@@ -33,6 +36,7 @@ class SteppedEngine:
             self.live += change.closing
             self.suspects += change.suspects
             self.daily += change.daily
+            self.ahead += change.ahead
             self.forecasts += change.forecasts
         self.live += self.engine.live()
 
@@ -47,14 +51,17 @@ class SteppedEngine:
 
 
 def stored(database):
-    """Current daily rows, current forecast rows and each symbol's drift."""
+    """Current daily rows, current forecast rows, each symbol's drift, and the rows ahead."""
     with database.reading() as connection:
         drifts = {row.symbol: row.drift for row in connection.execute(symbols.select())}
-    daily, forecasts = (exports.results(database, kind) for kind in ("daily", "forecasts"))
-    return [tuple(row) for row in daily], [tuple(row) for row in forecasts], drifts
+    daily, forecasts, ahead = (
+        list(map(tuple, exports.results(database, kind)))
+        for kind in ("daily", "forecasts", "ahead")
+    )
+    return daily, forecasts, drifts, ahead
 
 
-def expected(bars, method=DEFAULTS, calendars=CALENDARS):
+def expected(bars, method=DEFAULTS, calendars=CALENDARS, actions=None):
     """What `stored` must give for these bars: the figures of `riskmon estimate`, to the bit."""
     daily = estimate_daily([bars], method, calendars)
     drifts = {result.symbol: 0.0 for result in daily}
@@ -62,10 +69,12 @@ def expected(bars, method=DEFAULTS, calendars=CALENDARS):
         if result.estimate.quality == Quality.OK:
             drifts[result.symbol] = next_drift(result.drift, result.day_return, method.drift_span)
     forecasts = estimate_forecasts([bars], method, calendars)
+    changes = close_all([bars], method, calendars, forecasts=False, actions=actions or {})
     return (
         [_with_nulls(row) for result in daily for row in result.rows(method.levels)],
         [row for result in forecasts for row in result.rows()],
         drifts,
+        [_with_nulls(row) for c in changes for each in c.ahead for row in each.rows(method.levels)],
     )
 
 

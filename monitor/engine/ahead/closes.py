@@ -6,7 +6,7 @@ from datetime import date
 import msgspec
 import numpy as np
 
-from monitor.engine.ahead.results import Ahead, AheadResult
+from monitor.engine.ahead.results import Ahead, AheadResult, InForce
 from monitor.engine.ahead.schedules import following, horizon_ends, schedule_of
 from monitor.engine.ahead.series import LastClose, night_before
 from monitor.engine.session_bars import SessionBars
@@ -70,7 +70,10 @@ class OpenSession:
         self.schedule = schedule_of(calendar, index)
         last = LastClose(previous.result.session, previous.price) if previous else None
         self.night: Overnight = night_before(calendar, index, first_open, last, action)
-        self.in_force = previous.result if previous and previous.result.holds_for(self.day) else None
+        self.in_force: InForce | None = None
+        if previous and previous.result.session == calendar.sessions[index - 1].day:
+            var, es = previous.result.var, previous.result.es
+            self.in_force = None if math.isnan(var[0]) else InForce(var, es)
         self.model: States = (
             np.frombuffer(bytearray(previous.model), state_type(self.schedule.bin_count))
             if previous

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from datetime import date
+from itertools import repeat
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -46,22 +47,30 @@ class AheadResult(msgspec.Struct, frozen=True, gc=False, array_like=True):
             "return_since_close": self.since_close,
             "suspect_split": self.is_suspect_split,
         }
-        breaches = self.breaches or [None] * len(levels)
-        for figures in zip(levels, self.var, self.es, breaches, strict=True):
+        for figures in self.by_level(levels):
             row["level"], row["var"], row["es"], row["breach"] = figures
             yield pick(row)
 
-    def holds_for(self, day: date) -> bool:
-        """Whether it has figures, and they are for the session `day`."""
-        return self.until == day and not math.isnan(self.var[0])
+    def by_level(
+        self, levels: Sequence[float]
+    ) -> Iterator[tuple[float, float, float, bool | None]]:
+        """Each level with its VaR, ES and breach."""
+        breaches = self.breaches or repeat(None, len(levels))
+        return zip(levels, self.var, self.es, breaches, strict=True)
+
+
+class InForce(NamedTuple):
+    """The one-day VaR and ES that stood at the previous close, by level."""
+
+    var: list[float]
+    es: list[float]
 
 
 class Ahead(msgspec.Struct, frozen=True, gc=False):
     """VaR and ES from the latest price, by horizon and then level; NaN where there are none.
 
     `ends` has each horizon's end in minutes since the epoch, or None once the market has shut.
-    `since_close` is the return from the previous close, NaN if the night is not known, and
-    `in_force` the one-day figure that stood at that close.
+    `since_close` is the return from the previous close, NaN if the night is not known.
     """
 
     quality: Quality
@@ -70,7 +79,7 @@ class Ahead(msgspec.Struct, frozen=True, gc=False):
     ends: tuple[int | None, ...]
     since_close: float
     is_suspect_split: bool
-    in_force: AheadResult | None
+    in_force: InForce | None
 
     def horizons(self) -> Iterator[tuple[int, int]]:
         """The position in `HORIZONS` and the end of each horizon that has figures."""

@@ -26,9 +26,7 @@ def schedule_of(calendar: Calendar, index: int) -> Schedule:
 
 
 @lru_cache(maxsize=2048)
-def weekly_schedule(
-    session: Session, next_one: Session, markets: tuple[Calendar, ...]
-) -> Schedule:
+def weekly_schedule(session: Session, next_one: Session, markets: tuple[Calendar, ...]) -> Schedule:
     """A round-the-clock schedule over these markets, each of whose gaps is in its first minute."""
     return Schedule(
         bins=_weekly_bins(session, markets),
@@ -74,7 +72,9 @@ def _time_after(session: Session, elapsed: int) -> int:
 def _weekly_bins(session: Session, markets: tuple[Calendar, ...]) -> Ints:
     minutes = session.bar_minutes()
     local = pd.to_datetime(minutes * 60, unit="s", utc=True).tz_convert(_WEEK_ZONE)
-    bins = weekly_bins(np.array((local.day_of_week * 24 + local.hour) * 60 + local.minute, np.int64))
+    bins = weekly_bins(
+        np.array((local.day_of_week * 24 + local.hour) * 60 + local.minute, np.int64)
+    )
     bins[np.max([market.locate(minutes)[1] for market in markets], axis=0) < 0] = SHUT
     for number, market in enumerate(markets):
         today = market.index_of(session.day)

@@ -1,11 +1,13 @@
 """Risk ahead at a symbol's closes, made again from the first session that has changed."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from datetime import date
 
 import msgspec
 
 from monitor.engine.ahead.closes import OpenSession
 from monitor.engine.ahead.results import SuspectSplit
+from monitor.engine.ahead.schedules import following
 from monitor.engine.results import agree
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import ChangeSet, Records
@@ -13,7 +15,7 @@ from monitor.market.calendars import Calendar
 
 
 def update_ahead(
-    sessions: Iterable[SessionBars],
+    sessions: Sequence[SessionBars],
     calendar: Calendar,
     levels: tuple[float, ...],
     records: Records,
@@ -27,7 +29,7 @@ def update_ahead(
     are replaced even where the figures agree.
     """
     symbol, previous, last_figures = change.state.symbol, None, {}
-    for bars in sessions:
+    for bars in sessions or _outdated_last(records, calendar):
         index = calendar.index_of(bars.day)
         session = calendar.sessions[index]
         if session.day != bars.day:  # it has since been declared a closure
@@ -51,3 +53,12 @@ def update_ahead(
         msgspec.structs.replace(live, ahead=last_figures.get(live.session))
         for live in change.closing
     ]
+
+
+def _outdated_last(records: Records, calendar: Calendar) -> list[SessionBars]:
+    """The last closed session, if the one that its figures look to has become a closure."""
+    last = records.close_before(date.max)
+    if not last or last.result.session not in records.bars:
+        return []
+    day, until = last.result.session, last.result.until
+    return [] if following(calendar, calendar.index_of(day)).day == until else [records.bars[day]]

@@ -237,7 +237,7 @@ def _seal(tracker: SymbolTracker, change: ChangeSet) -> bool:
     if tracker.is_unsaved and not tracker.is_closed:
         change.bars.append(tracker.snapshot())
     tracker.buffers.state["unsaved"][tracker.row] = False
-    if not (change.bars or change.forecasts):
+    if not (change.bars or change.forecasts or change.ahead):
         return False
     tracker.state.version += 1
     tracker.state.heard_at = tracker.heard_at

@@ -53,7 +53,7 @@ class SessionReplay(EmptyStore):
     def __init__(
         self, symbol: ChangeSet, calendar: Calendar, method: Method, actions: Actions
     ) -> None:
-        self._symbol, self._estimator, self._actions = symbol, Estimator(method), actions
+        self._symbol, self._estimator, self._listed = symbol, Estimator(method), actions
         self._by_day = {bars.day: bars for bars in symbol.bars}
         self.sessions = [self._by_day[daily.session] for daily in symbol.daily]
         self._group = group = CalendarGroup(calendar, method.levels)
@@ -67,7 +67,7 @@ class SessionReplay(EmptyStore):
         known = Records(history[: number + 1], daily={daily.session: daily})
         for close in self._symbol.ahead_closes[max(number - 1, 0) : number]:
             known.ahead[close.result.session] = close
-        if action := self._actions.get((daily.symbol, daily.session)):
+        if action := self._listed.get((daily.symbol, daily.session)):
             known.actions[daily.session] = action
         tracker.summary = SymbolSummary.of(known, daily.session)
         tracker.start(tracker.calendar.index_of(daily.session), self.sessions[number])

@@ -25,7 +25,9 @@ def update(
     for tracker in compress(trackers, state["modelled"][rows] == 0):
         group.ahead.open(tracker.row, tracker.open_session())
     through = state["through"][rows]
-    ahead = partial(group.ahead.advance, rows, state["session"][rows], through, group.buffers.returns)
+    ahead = partial(
+        group.ahead.advance, rows, state["session"][rows], through, group.buffers.returns
+    )
     results = _results(group, trackers, rows, through, estimator, ahead)
     state["stale"][rows], state["modelled"][rows] = False, through
     for tracker, result in zip(trackers, results, strict=True):

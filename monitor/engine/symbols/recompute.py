@@ -21,7 +21,8 @@ def recompute(
     closed = {day: bars for day, bars in records.bars.items() if day <= state.last_closed}
     is_open = state.last_session > state.last_closed
     open_session = calendar.sessions[calendar.index_of(state.last_session)] if is_open else None
-    is_new = records.history is None
+    if is_new := records.history is None:
+        records.ahead = {day: each for day, each in records.ahead.items() if day in closed}
     update = EndOfDayUpdate(
         estimator, calendar, records, change, recomputing=True, new_settings=is_new
     )

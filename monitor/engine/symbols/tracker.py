@@ -102,7 +102,9 @@ class SymbolTracker:
         assert self.session
         index, day = int(self.buffers.state["session"][self.row]), self.session.day
         previous, action = self.summary.close_before(day), self.summary.actions.get(day)
-        return OpenSession(self.calendar, index, self.buffers.first_open(self.row), previous, action)
+        return OpenSession(
+            self.calendar, index, self.buffers.first_open(self.row), previous, action
+        )
 
     def snapshot(self) -> SessionBars:
         assert self.session

@@ -11,12 +11,12 @@ from typing import Literal
 import msgspec
 
 from monitor.engine.results import ForecastResult, LiveResult
-from monitor.engine.symbols.summary import Score, SymbolSummary
+from monitor.engine.symbols.summary import SymbolSummary
 from monitor.engine.symbols.tracker import SymbolTracker
 from monitor.kafka.codec import format_minute
 from monitor.market.freshness import Deadlines, Freshness, State
 from monitor.risk.method import Method, Quality
-from monitor.risk.traffic_light import Light, traffic_light
+from monitor.risk.traffic_light import Light, Score, traffic_light
 
 Breach = Literal["none", "var", "es"]
 Group = Literal["all", "breached", "stale", "poor"]

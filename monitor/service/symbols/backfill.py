@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from monitor.engine.ahead.results import SuspectSplit
 from monitor.engine.state import ChangeSet
 from monitor.engine.suspect_prices import SuspectPrices
 from monitor.engine.symbols.engine import SymbolEngine
@@ -28,7 +29,7 @@ class Summary:
     bars: Counter[str] = field(default_factory=Counter)
     sessions: int = 0
     revised: int = 0
-    suspects: list[SuspectPrices] = field(default_factory=list)
+    suspects: list[SuspectPrices | SuspectSplit] = field(default_factory=list)
 
 
 def backfill(

@@ -12,7 +12,9 @@ from contextlib import contextmanager
 import numpy as np
 from aiokafka.partitioner import DefaultPartitioner
 
+from monitor.engine.ahead.results import SuspectSplit
 from monitor.engine.state import ChangeSet
+from monitor.engine.suspect_prices import SuspectPrices
 from monitor.engine.symbols.engine import SymbolEngine
 from monitor.kafka import codec, messages
 from monitor.kafka.client import RecordBatch
@@ -48,6 +50,7 @@ class SymbolProcessor:
         self._rejected: list[Outgoing] = []
         self._is_broken = False
         self._warned_at: dict[str, float] = {}
+        self._named_splits: set[SuspectSplit] = set()
 
     @property
     def has_messages(self) -> bool:
@@ -102,6 +105,9 @@ class SymbolProcessor:
         results, levels = self.engine.live(), self._settings.method.levels
         failed = sum(r.estimate.quality == Quality.FIT_FAILED for r in results if r.estimate)
         self._metrics.fit_failures.inc(failed)
+        for result in results:
+            if result.ahead and result.ahead.is_suspect_split:
+                self._name_suspect(SuspectSplit(result.symbol, result.session))
         return [(result.symbol.encode(), messages.live(result, levels)) for result in results]
 
     @contextmanager
@@ -167,6 +173,18 @@ class SymbolProcessor:
         self._metrics.corrections.inc(len(daily) - len(closes))
         self._metrics.reversals.inc(sum(estimate.reversals for estimate in closes))
         self._metrics.fit_failures.inc(sum(r.estimate.quality == Quality.FIT_FAILED for r in daily))
+        for suspect in (suspect for change in changes for suspect in change.suspects):
+            self._name_suspect(suspect)
+
+    def _name_suspect(self, suspect: SuspectPrices | SuspectSplit) -> None:
+        """A split is named once, as soon as it is seen, so that it can be listed the same day."""
+        if isinstance(suspect, SuspectSplit):
+            if suspect in self._named_splits:
+                return
+            self._named_splits.add(suspect)
+        else:
+            self._metrics.suspect_sessions.inc()
+        _log.warning("%s", suspect)
 
     def _warn(self, kind: str, text: str) -> None:
         now = time.monotonic()

@@ -1,12 +1,11 @@
 """Each symbol's series, read from the engine's state at scrape time.
 
-The text is written here, and kept until the symbol changes: 10,000 symbols make 730,000
+The text is written here, and kept until the symbol changes: 10,000 symbols make a million
 samples, which prometheus-client would take many seconds to build and format at every scrape.
 """
 
 import math
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -15,12 +14,13 @@ from itertools import product
 import numpy as np
 
 from monitor.engine.results import ForecastResult, LiveResult
-from monitor.engine.symbols.summary import Score, SymbolSummary
+from monitor.engine.symbols.summary import SymbolSummary
 from monitor.engine.symbols.tracker import SymbolTracker
 from monitor.market.calendars import Calendar
 from monitor.market.freshness import Freshness
 from monitor.risk.method import Method, Quality
-from monitor.risk.traffic_light import traffic_light
+from monitor.service.symbols.ahead_series import AheadSeries
+from monitor.service.symbols.gauges import GaugeBlock, light_value
 
 LIVE_FAMILIES = {
     "live_var": "Live VaR: an open-to-close log return, negative for a loss.",
@@ -47,7 +47,7 @@ SUMMARY_FAMILIES = {
     "in_force_es": "The Expected Shortfall forecast that stood at that open.",
     "history_sessions": "Sessions of quality ok; under 30, ar1 gives the last value.",
     "breaches": "Sessions whose return was at or below the VaR in force.",
-    "scored_sessions": "Sessions of quality ok that had a forecast in force.",
+    "scored_sessions": "Sessions with a known open and close that had a forecast in force.",
     "recent_breaches": "Breaches in the last 250 scored sessions.",
     "traffic_light": "The zone of the recent breaches: 0 green, 1 amber, 2 red.",
 }
@@ -62,35 +62,6 @@ _BY_MODEL = (
     *("forecast_var", "forecast_es", "in_force_var", "in_force_es"),
     *("breaches", "scored_sessions", "recent_breaches", "traffic_light"),
 )
-_NO_FIGURE = re.compile(rb"riskmon_\S* nan\n")
-_LIGHTS = {"green": 0, "amber": 1, "red": 2}
-
-
-class _Block:
-    """Families whose lines, for one symbol, come from one format string."""
-
-    def __init__(self, families: Mapping[str, str], labels: Mapping[str, Sequence[str]]) -> None:
-        """`labels` gives, for a family that has them, the further labels of each of its series."""
-        self.empty = [b""] * len(families)
-        self._headers = [
-            f"# HELP riskmon_{name} {text}\n# TYPE riskmon_{name} gauge\n".encode()
-            for name, text in families.items()
-        ]
-        self._format = "\0".join(
-            "".join(f"riskmon_{name}{{\1{more}}} %.12g\n" for more in labels.get(name, [""]))
-            for name in families
-        ).encode()
-
-    def lines(self, label: bytes, *values: float) -> list[bytes]:
-        """Each family's lines. `values` are in the families' order; NaN leaves a series out."""
-        text = self._format % values
-        if b" nan\n" in text:
-            text = _NO_FIGURE.sub(b"", text)
-        return text.replace(b"\1", label).split(b"\0")
-
-    def exposition(self, lines: Sequence[Sequence[bytes]]) -> Iterator[bytes]:
-        for header, column in zip(self._headers, zip(*lines, strict=True), strict=False):
-            yield b"".join((header, *column))
 
 
 @dataclass(slots=True)
@@ -100,6 +71,8 @@ class _Text:
     label: bytes
     live_lines: Sequence[bytes]
     summary_lines: Sequence[bytes]
+    ahead_lines: Sequence[bytes]
+    scores_lines: Sequence[bytes]
     live: LiveResult | None = None
     summary: SymbolSummary | None = None
 
@@ -114,26 +87,30 @@ class SymbolSeries:
         levels = [f',level="{level}"' for level in method.levels]
         models = [f',model="{model}",level="{level}"' for model, level in self._scored]
         labels = dict.fromkeys(_BY_LEVEL, levels) | dict.fromkeys(_BY_MODEL, models)
-        self._summary = _Block(SUMMARY_FAMILIES, labels)
-        self._calendar = _Block(CALENDAR_FAMILIES, labels)
+        self._summary = GaugeBlock(SUMMARY_FAMILIES, labels)
+        self._calendar = GaugeBlock(CALENDAR_FAMILIES, labels)
+        self._ahead = AheadSeries(method.levels)
         self._texts: dict[SymbolTracker, _Text] = {}
 
         @cache
-        def live_block(quality: Quality, calendar: str) -> _Block:
+        def live_block(quality: Quality, calendar: str) -> GaugeBlock:
             own = {
                 "live_quality": [f',quality="{quality.label}"'],
                 "symbol_info": [f',calendar="{calendar}"'],
             }
-            return _Block(LIVE_FAMILIES, labels | own)
+            return GaugeBlock(LIVE_FAMILIES, labels | own)
 
         self._live_block = live_block
-        self._live = _Block(LIVE_FAMILIES, labels)
+        self._live = GaugeBlock(LIVE_FAMILIES, labels)
 
     def render(self, trackers: Sequence[SymbolTracker], now: float) -> Iterator[bytes]:
         """The exposition text, a family at a time."""
         self._texts = {tracker: self._refreshed(tracker) for tracker in trackers}
-        yield from self._live.exposition([text.live_lines for text in self._texts.values()])
-        yield from self._summary.exposition([text.summary_lines for text in self._texts.values()])
+        texts = self._texts.values()
+        yield from self._live.exposition([text.live_lines for text in texts])
+        yield from self._summary.exposition([text.summary_lines for text in texts])
+        yield from self._ahead.live.exposition([text.ahead_lines for text in texts])
+        yield from self._ahead.scores.exposition([text.scores_lines for text in texts])
         calendars = {tracker.calendar for tracker in trackers}
         yield from self._calendar.exposition([self._hours(each, now) for each in calendars])
 
@@ -142,13 +119,18 @@ class SymbolSeries:
         if text is None:
             # Symbols are printable, so there is no line break to escape.
             escaped = tracker.symbol.replace("\\", "\\\\").replace('"', '\\"')
-            text = _Text(f'symbol="{escaped}"'.encode(), self._live.empty, self._summary.empty)
+            blocks = self._live, self._summary, self._ahead.live, self._ahead.scores
+            live_lines, summary_lines, ahead_lines, scores_lines = (b.empty for b in blocks)
+            label = f'symbol="{escaped}"'.encode()
+            text = _Text(label, live_lines, summary_lines, ahead_lines, scores_lines)
         live, summary = tracker.live, tracker.summary
         session = live.session if live else None
         if summary is not text.summary or session != (text.live and text.live.session):
             text.summary_lines = self._summary_lines(text.label, tracker, summary, session)
+            text.scores_lines = self._ahead.scores_lines(text.label, summary.ahead_scores)
         if live and (live is not text.live or summary is not text.summary):
             text.live_lines = self._live_lines(text.label, tracker, live, summary)
+            text.ahead_lines = self._ahead.live_lines(text.label, live.ahead)
         text.live, text.summary = live, summary
         return text
 
@@ -192,7 +174,7 @@ class SymbolSeries:
             *breaches,
             *sessions,
             *recent_breaches,
-            *map(_light, summary.scores, (level for _, level in self._scored)),
+            *map(light_value, summary.scores, (level for _, level in self._scored)),
         )
 
     def _by_model(self, forecasts: list[ForecastResult]) -> list[float]:
@@ -212,9 +194,3 @@ class SymbolSeries:
         _, is_open, due, overdue = self._freshness.deadlines(calendar, now)
         minutes = last.close, due, math.nan if overdue is None else overdue
         return self._calendar.lines(label, is_open, *(minute * 60 for minute in minutes))
-
-
-def _light(score: Score, level: float) -> float:
-    if not score.sessions:
-        return math.nan
-    return _LIGHTS[traffic_light(score.recent_breaches, score.recent_sessions, level)]

@@ -13,6 +13,7 @@ class Topics:
     daily: str = "risk.daily"
     forecasts: str = "risk.forecasts"
     rejected: str = "risk.rejected"
+    ahead: str = "risk.ahead"
 
     def __post_init__(self) -> None:
         refuse_feedback(*vars(self).values())

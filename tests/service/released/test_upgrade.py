@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import logging
 from datetime import date
 from importlib import metadata
 from pathlib import Path
@@ -14,6 +15,7 @@ from alembic.config import Config
 from pandas.testing import assert_frame_equal
 
 from monitor import store
+from monitor.errors import RiskmonError
 from monitor.store import Database, exports, leases
 from monitor.store.database import VERSION_TABLE
 from tests.service.released.make import FOLDER, contents
@@ -39,6 +41,7 @@ def copy_to_postgres(path, url):
         tables.reflect(old, only=lambda name, _: name != VERSION_TABLE)
         for table in tables.sorted_tables:
             new.execute(table.insert(), old.execute(table.select()).mappings().all())
+        new.execute(sa.text("SELECT setval('outbox_id_seq', max(id)) FROM outbox"))
     source.dispose()
     target.dispose()
 
@@ -66,7 +69,8 @@ def test_a_released_store_opens_whole_and_carries_on(release, store_url, tmp_pat
     held = json.loads(unpacked(release, "json"))
     with Database(store_url, create=False) as database:
         stepped = SteppedEngine(database)
-        assert len(stepped.store.unsent([0], 1, 1000)) == held.pop("unsent")
+        unsent = stepped.store.unsent([0], 1, 1000, [] if "ahead" in held else ["ahead"])
+        assert len(unsent) == held.pop("unsent")
         assert leases.acquire(database, "market.bars", [0]).offsets == {0: held.pop("offset")}
         found = contents(database)
         for name, rows in held.items():
@@ -80,8 +84,9 @@ def test_a_released_store_opens_whole_and_carries_on(release, store_url, tmp_pat
         stepped.restart()
         stepped.feed(later)
         stepped.finish()
-        daily, forecasts, _ = expected(joined(bars, later))
+        daily, forecasts, _, ahead = expected(joined(bars, later))
         assert_rows_equal(stored(database)[0], daily)
+        assert_rows_equal(stored(database)[3], ahead)
         # Forecasts stay as they were issued, unless a correction or `recompute` revises them.
         since = [
             [row for row in rows if row[1] > date(2026, 1, 6)]
@@ -92,3 +97,20 @@ def test_a_released_store_opens_whole_and_carries_on(release, store_url, tmp_pat
         list(redo(database, DEFAULTS))
         assert_rows_equal(stored(database)[1], forecasts)
         assert list(exports.outcomes(database)) == issued
+
+
+def test_the_first_release_gains_risk_ahead_from_its_bars_once(tmp_path, caplog):
+    (tmp_path / "risk.db").write_bytes(unpacked("0.1.0", "db"))
+    caplog.set_level(logging.INFO, "monitor")
+    with Database(f"sqlite:///{tmp_path}/risk.db", create=False) as database:
+        with pytest.raises(RiskmonError, match=r"yet to be made for 2 symbols.*riskmon run"):
+            exports.checked_results(database, "ahead", None, (date.min, date.max), False)
+        SteppedEngine(database)
+        assert "0 of 2 symbols" in caplog.text
+        daily, _, _, ahead = stored(database)
+        closed = {row[:2] for row in daily}
+        wanted = expected(read(FOLDER / "0.1.0.csv.gz"))[3]
+        assert_rows_equal(ahead, [row for row in wanted if row[:2] in closed])
+        caplog.clear()
+        SteppedEngine(database)
+        assert not caplog.text
