@@ -19,6 +19,8 @@ if TYPE_CHECKING:
         load_results,
         portfolio_risk,
         read_bars,
+        stress,
+        what_if,
     )
 
 __all__ = [
@@ -34,6 +36,8 @@ __all__ = [
     "load_results",
     "portfolio_risk",
     "read_bars",
+    "stress",
+    "what_if",
 ]
 
 

@@ -55,7 +55,7 @@ def portfolio_risk(
     after every so many minutes. Either adds the columns `horizon`, `elapsed`, `pnl` and
     `pnl_since_close`. So does a portfolio on several markets, whose default is `1d`.
     """
-    wanted = _horizons(horizons)
+    wanted = chosen_horizons(horizons)
     if every is not None and (not isinstance(every, int) or every < 1):
         raise RiskmonError(f"{setting('every')} takes whole minutes from 1, not {every!r}")
     if forecasts and (wanted or every):
@@ -111,7 +111,7 @@ def daily_histories(
             yield history, grid.calendar
 
 
-def _horizons(horizons: str | Iterable[str] | None) -> list[AnyHorizon]:
+def chosen_horizons(horizons: str | Iterable[str] | None) -> list[AnyHorizon]:
     names = horizons.split(",") if isinstance(horizons, str) else horizons or ()
     names = {str(name).strip() for name in names} - {""}
     if unknown := sorted(names - {*get_args(AnyHorizon)}):

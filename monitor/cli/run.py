@@ -22,7 +22,8 @@ from monitor.cli.options import (
     listener,
     option,
 )
-from monitor.cli.portfolio.options import LimitOptions, ServiceOptions
+from monitor.cli.portfolio.options import LimitOptions, ServiceOptions, position_source
+from monitor.cli.portfolio.stress import StressOptions
 from monitor.cli.service import MONITOR_GROUP, WaitOptions, service_settings
 from monitor.cli.signals import run_until_signalled
 
@@ -34,6 +35,14 @@ OwnPositions = Annotated[
     Path | None,
     typer.Option(
         metavar="FILE", help="Portfolios to follow as well.", envvar="RISKMON_RUN_POSITIONS"
+    ),
+]
+OwnPositionsTopic = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TOPIC",
+        help="Or the topic that they come on.",
+        envvar="RISKMON_RUN_POSITIONS_TOPIC",
     ),
 ]
 
@@ -85,8 +94,10 @@ def run(
     freshness: FreshnessOptions,
     portfolio_service: ServiceOptions,
     limits: LimitOptions,
+    tests: StressOptions,
     reading: TableOptions,
     positions: OwnPositions = None,
+    positions_topic: OwnPositionsTopic = None,
     actions: ActionsFile = None,
     store: StoreUrl = DEFAULT_STORE,
     http: HttpAddress = DEFAULT_HTTP,
@@ -108,9 +119,9 @@ def run(
         forget_after=worker.forget_after,
     )
     portfolios = None
-    if positions:
+    if source := position_source(positions, positions_topic):
         portfolios = portfolio_service.build(
-            positions, reading, limits, shared, kafka.bars_topic, waits, worker.group
+            source, reading, limits, tests, shared, kafka.bars_topic, waits, worker.group
         )
     address = listener(http, http_token)
     listed = read_actions(actions, shared.calendars, reading.build())

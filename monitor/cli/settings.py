@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import functools
 import inspect
+import json
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -132,6 +133,8 @@ def _read_config(path: Path) -> dict[str, str]:
 def _as_flag_text(value: object) -> str:
     if isinstance(value, list):
         return ",".join(map(str, value))
+    if isinstance(value, dict) and any(isinstance(item, dict) for item in value.values()):
+        return json.dumps(value, default=str)
     if isinstance(value, dict):
         return ",".join(f"{key}={item}" for key, item in value.items())
     return str(value)

@@ -56,11 +56,11 @@ class KafkaConfig:
             }
         return options
 
-    async def ensure_topics(self, names: Iterable[str]) -> None:
-        """Create those that are missing. The first is that of the bars, and is never compacted."""
+    async def ensure_topics(self, names: Iterable[str], policy: topics.Policy = "delete") -> None:
+        """Create those that are missing. Unless they are to be compacted, the first holds bars."""
         try:
             await topics.ensure(
-                self.client_options(), list(names), self.partitions, self.replication
+                self.client_options(), list(names), self.partitions, self.replication, policy
             )
         except (KafkaError, OSError) as error:
             raise BrokerUnreachableError(

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from typing import Literal
 
 from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
@@ -14,14 +15,19 @@ from monitor.errors import RiskmonError
 from monitor.kafka.bootstrap import ClientOptions, first_to_answer
 
 _log = logging.getLogger(__name__)
+Policy = Literal["delete", "compact"]
 _POLICY = "cleanup.policy"
 _USUAL_REPLICAS = 3
 
 
 async def ensure(
-    options: ClientOptions, names: Sequence[str], partitions: int, replication: int | None
+    options: ClientOptions,
+    names: Sequence[str],
+    partitions: int,
+    replication: int | None,
+    policy: Policy,
 ) -> None:
-    """The first name is that of the bars. `replication` is by default 3, or every broker."""
+    """Under `delete`, the first name is the bars'. `replication` is by default 3, or all."""
     async with first_to_answer(options) as (connection, narrowed):
         # The admin client would fetch the whole cluster's topics, or have the broker create ours.
         request = MetadataRequest(list(dict.fromkeys(names)), allow_auto_topic_creation=False)
@@ -31,17 +37,17 @@ async def ensure(
             name, error = topic["topic"], errors.for_code(topic["error_code"])
             if error is errors.TopicAuthorizationFailedError:
                 raise RiskmonError(
-                    f"Kafka denies this user the topic {name}; grant it Read on the bars that it "
+                    f"Kafka denies this user the topic {name}; grant it Read on the topics that it "
                     "follows and Write on the topics that it sends to, which both imply Describe"
                 )
             if error is errors.UnknownTopicOrPartitionError:
                 missing.append(name)
             elif brokers > 1 and any(len(p["replicas"]) == 1 for p in topic["partitions"]):
                 _warn_of_one_replica(name, brokers)
-        if names[0] not in missing:
+        if policy == "delete" and names[0] not in missing:
             await _refuse_compaction(connection, names[0])
     replicas = replication or min(brokers, _USUAL_REPLICAS)
-    for name in await _create(narrowed, missing, partitions, replicas) if missing else ():
+    for name in await _create(narrowed, missing, partitions, replicas, policy) if missing else ():
         if replicas == 1 and brokers > 1:
             _warn_of_one_replica(name, brokers)
 
@@ -79,12 +85,12 @@ async def _refuse_compaction(connection: AIOKafkaConnection, topic: str) -> None
 
 
 async def _create(
-    options: ClientOptions, names: Sequence[str], partitions: int, replicas: int
+    options: ClientOptions, names: Sequence[str], partitions: int, replicas: int, policy: Policy
 ) -> list[str]:
     """Gives the topics that nobody else has created meanwhile."""
     admin = AIOKafkaAdminClient(**options)
-    # The broker's own default policy may be to compact.
-    topics = [NewTopic(n, partitions, replicas, topic_configs={_POLICY: "delete"}) for n in names]
+    # The broker's own default policy may be the other.
+    topics = [NewTopic(n, partitions, replicas, topic_configs={_POLICY: policy}) for n in names]
     try:
         await admin.start()
         response = await admin.create_topics(topics)
@@ -98,7 +104,7 @@ async def _create(
         elif error is errors.TopicAuthorizationFailedError:
             raise RiskmonError(
                 f"this user may not create the missing topic {name}; grant it Create, or have "
-                f"these topics created with {_POLICY}=delete: {', '.join(names)}"
+                f"these topics created with {_POLICY}={policy}: {', '.join(names)}"
             )
         elif error.retriable:
             raise error(name)

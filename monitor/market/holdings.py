@@ -15,7 +15,8 @@ class Holding(NamedTuple):
     """`quantity` units of `symbol`, multiplier included and negative for a short.
 
     `kind` is empty for what is worth its quantity times its price, `CASH` for a balance, and
-    otherwise names what is not modelled, whose `size` is that of `Unmodelled`.
+    otherwise names what is not modelled, whose `size` is that of `Unmodelled`. `multiplier` is None
+    where none was stated.
     """
 
     symbol: str
@@ -23,6 +24,7 @@ class Holding(NamedTuple):
     currency: str = ""
     kind: str = ""
     size: float | None = None
+    multiplier: float | None = None
 
 
 def portfolio_of(name: str, holdings: Iterable[Holding], base_currency: str = "") -> Portfolio:
@@ -44,14 +46,16 @@ def portfolio_of(name: str, holdings: Iterable[Holding], base_currency: str = ""
             if each.kind not in ("", CASH) and each.quantity
         ),
         base_currency=base_currency,
+        multipliers={e.symbol: e.multiplier for e in priced if e.multiplier and e.multiplier != 1},
     )
 
 
 def holdings_of(portfolio: Portfolio) -> list[Holding]:
     """The inverse of `portfolio_of`."""
     priced = zip(portfolio.symbols, portfolio.quantities, portfolio.currencies, strict=True)
+    multipliers = dict(portfolio.multipliers)
     return [
-        *(Holding(*each) for each in priced),
+        *(Holding(s, q, code, multiplier=multipliers.get(s)) for s, q, code in priced),
         *(Holding(code, amount, code, CASH) for code, amount in portfolio.cash),
         *(Holding(p.symbol, p.quantity, p.currency, p.kind, p.size) for p in portfolio.unmodelled),
     ]
@@ -71,5 +75,6 @@ def _sum(portfolio: str, group: list[Holding]) -> Holding:
     return first._replace(
         quantity=math.fsum(each.quantity for each in group),
         currency=next(iter(currencies), ""),
+        multiplier=next(filter(None, (each.multiplier for each in group)), None),
         size=abs(math.fsum(sizes)) if len(sizes) == len(group) else None,
     )

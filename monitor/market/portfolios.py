@@ -37,6 +37,7 @@ class Portfolio:
     `symbols` are sorted and distinct. For each, `quantities` has the units held, multiplier
     included and negative for a short, and `currencies` the currency of its prices. Figures are in
     `base_currency`. Where no currency is stated at all, every one is the empty string.
+    `multipliers` has those other than 1, by symbol, for trades that are given in contracts.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Portfolio:
     cash: tuple[Cash, ...]
     unmodelled: tuple[Unmodelled, ...]
     base_currency: str
+    multipliers: tuple[tuple[str, float], ...] = ()
 
     @classmethod
     def of(
@@ -57,6 +59,7 @@ class Portfolio:
         cash: Mapping[str, float] | None = None,
         unmodelled: Iterable[Unmodelled] = (),
         base_currency: str = "",
+        multipliers: Mapping[str, float] | None = None,
     ) -> "Portfolio":
         """Whatever names no currency is in the base, which by default is the only one named."""
         symbols = tuple(sorted(quantities))
@@ -75,6 +78,7 @@ class Portfolio:
             tuple(Cash(currency, float(balances[currency])) for currency in sorted(balances)),
             tuple(position._replace(currency=position.currency or base) for position in others),
             base,
+            tuple(sorted((multipliers or {}).items())),
         )
 
     @classmethod
@@ -87,7 +91,7 @@ class Portfolio:
 
     def to_json(self) -> str:
         """Its stored form: the quantities by symbol, or every field if there is more to say."""
-        is_plain = not (self.base_currency or self.cash or self.unmodelled)
+        is_plain = not (self.base_currency or self.cash or self.unmodelled or self.multipliers)
         quantities = dict(zip(self.symbols, self.quantities, strict=True))
         return msgspec.json.encode(quantities if is_plain else self).decode()
 

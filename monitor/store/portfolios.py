@@ -21,7 +21,13 @@ from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method
 from monitor.store import fingerprint, queries
 from monitor.store.database import Database
-from monitor.store.schema import daily_revisions, partitions, portfolio_closes, portfolio_rows
+from monitor.store.schema import (
+    daily_revisions,
+    partitions,
+    portfolio_closes,
+    portfolio_rows,
+    session_bars,
+)
 
 _closes = portfolio_closes.c
 _SYMBOLS_PER_QUERY = 500
@@ -41,6 +47,17 @@ class PortfolioStore:
     def bars(self, sessions: Collection[tuple[str, date]]) -> dict[tuple[str, date], SessionBars]:
         with self._database.reading() as connection:
             return queries.bars(connection, sessions)
+
+    def first_day(self, symbols: Collection[str]) -> date | None:
+        """The oldest session of which any of these symbols has bars."""
+        bars, names = session_bars.c, list(symbols)
+        with self._database.reading() as connection:
+            firsts = [
+                connection.scalar(sa.select(sa.func.min(bars.session)).where(bars.symbol.in_(some)))
+                for start in range(0, len(names), _SYMBOLS_PER_QUERY)
+                if (some := names[start : start + _SYMBOLS_PER_QUERY])
+            ]
+        return min(filter(None, firsts), default=None)
 
     def revision_counts(self, symbols: Collection[str], since: date) -> dict[date, int]:
         """By session, the number of these symbols' daily rows. Every correction adds to it."""

@@ -187,3 +187,13 @@ portfolio_rows = sa.Table(
     sa.Column("es", sa.Double),
     sa.Column("quality", sa.Text, nullable=False),
 )
+
+# The last good message of each portfolio on a topic of positions, as in `portfolio_closes`.
+live_positions = sa.Table(
+    "live_positions",
+    metadata,
+    sa.Column("topic", sa.Text, primary_key=True),
+    sa.Column("portfolio", sa.Text, primary_key=True),
+    sa.Column("positions", sa.Text, nullable=False),
+    sa.Column("written_at", sa.Double, nullable=False),
+)

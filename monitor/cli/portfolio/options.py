@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from monitor.cli.files import TableOptions
 from monitor.cli.options import check_topic, option
 from monitor.cli.output import note
+from monitor.cli.portfolio.stress import StressOptions
 from monitor.cli.service import MONITOR_GROUP, WaitOptions
 from monitor.cli.settings import split_pairs
 from monitor.errors import RiskmonError
+from monitor.market.currencies import currency_code
 
 if TYPE_CHECKING:
     from monitor.engine.portfolios.limits import RiskLimits
@@ -47,7 +49,7 @@ class LimitOptions:
             "es_limits": _amounts(self.es_limits, "--es-limits"),
         }
 
-    def build(self, portfolios: Sequence["Portfolio"], method: "Method") -> "RiskLimits":
+    def build(self, portfolios: Sequence["Portfolio"] | None, method: "Method") -> "RiskLimits":
         from monitor.engine.portfolios.limits import RiskLimits
 
         keywords = self.keywords()
@@ -63,7 +65,7 @@ class ServiceOptions:
         "risk.portfolios"
     )
     portfolio_group: Annotated[
-        str, option("Kafka", "The consumer group; one for each positions file.")
+        str, option("Kafka", "The consumer group; one for each source of positions.")
     ] = "riskmon-portfolio"
     minute_wait: Annotated[
         float,
@@ -72,15 +74,17 @@ class ServiceOptions:
 
     def build(
         self,
-        positions: Path,
+        positions: Path | str,
         reading: TableOptions,
         limits: LimitOptions,
+        tests: StressOptions,
         shared: "ServiceSettings",
         bars_topic: str,
         waits: WaitOptions,
         monitor_group: str = MONITOR_GROUP,
         actions: Path | None = None,
     ) -> "PortfolioFactory":
+        """`positions` is a file, or the name of a topic."""
         from monitor.engine.portfolios.watermark import GracePeriods
         from monitor.files.actions import read_actions
         from monitor.service.portfolios.positions_file import PositionsFile
@@ -89,10 +93,17 @@ class ServiceOptions:
 
         if self.portfolio_group == monitor_group:
             raise RiskmonError(f"{monitor_group} is the monitor's group; change --portfolio-group")
-        file = PositionsFile(positions, reading.build(), limits.base_currency)
+        file, topic = None, None
+        if isinstance(positions, Path):
+            file = PositionsFile(positions, reading.build(), limits.base_currency)
+        else:
+            topic = check_topic(positions, "--positions-topic")
         settings = PortfolioSettings(
             **vars(shared),
-            limits=limits.build(file.portfolios, shared.method),
+            limits=limits.build(file.portfolios if file else None, shared.method),
+            positions_topic=topic,
+            base_currency=currency_code(limits.base_currency),
+            scenarios=tests.build(),
             bars_topic=bars_topic,
             topic=check_topic(self.portfolio_topic, "--portfolio-topic"),
             group=self.portfolio_group,
@@ -101,7 +112,14 @@ class ServiceOptions:
             if actions
             else {},
         )
-        return lambda database: PortfolioService(settings, database, file.portfolios, file.changed)
+        held, reload = (file.portfolios, file.changed) if file else ([], None)
+        return lambda database: PortfolioService(settings, database, held, reload)
+
+
+def position_source(file: Path | None, topic: str | None) -> Path | str | None:
+    if file and topic:
+        raise RiskmonError("positions come from --positions or --positions-topic; give only one")
+    return file or topic
 
 
 def _amounts(pairs: str, flag: str) -> dict[str, float]:

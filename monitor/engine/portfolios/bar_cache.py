@@ -1,7 +1,7 @@
 """All bars of the watched symbols on one calendar: those just received, over those stored."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 from itertools import islice, pairwise
 from typing import NamedTuple, Protocol
@@ -14,7 +14,7 @@ from monitor.engine.session_bars import SessionBars, SlottedBars
 from monitor.engine.state import SymbolState
 from monitor.market.actions import Actions, overnight
 from monitor.market.bars import Bars
-from monitor.market.calendars import Calendar
+from monitor.market.calendars import Calendar, Session
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.method import WINDOW_REACH_SESSIONS, Method
 
@@ -27,6 +27,8 @@ class BarStore(Protocol):
     def bars(
         self, sessions: Collection[tuple[str, date]]
     ) -> dict[tuple[str, date], SessionBars]: ...
+
+    def first_day(self, symbols: Collection[str]) -> date | None: ...
 
     def revision_counts(self, symbols: Collection[str], since: date) -> dict[date, int]: ...
 
@@ -75,6 +77,25 @@ class BarCache:
     @property
     def received_sessions(self) -> list[int]:
         return sorted(self._received)
+
+    def first_session(self) -> Session | None:
+        """The oldest with any bars."""
+        day = self._store.first_day(self.rows) if self._store else None
+        indices = [*self._received, *([self.calendar.index_of(day)] if day else [])]
+        return self.calendar.sessions[min(indices)] if indices else None
+
+    def subset(self, symbols: Sequence[str]) -> "BarCache":
+        """A copy with only these watched symbols."""
+        copy = BarCache(self.calendar, self._method, self._store, self._actions)
+        copy.watch(symbols)
+        rows = np.array([self.rows[symbol] for symbol in symbols])
+        copy._received = {index: values[rows] for index, values in self._received.items()}
+        copy._summaries = {
+            index: SessionSummary._make(column[rows] for column in summary)
+            for index, summary in self._summaries.items()
+            if len(summary.opens) > rows.max()
+        }
+        return copy
 
     def watch(self, symbols: Iterable[str]) -> None:
         """Keep these new symbols' bars too, from now on."""

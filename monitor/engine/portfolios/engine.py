@@ -1,7 +1,8 @@
 """The live portfolios: when to value them, close them and forecast them."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
@@ -65,10 +66,10 @@ class PortfolioEngine:
         self._progress: dict[str, Progress] = {}
         self._revisions: Counter[date] = Counter()
 
-    def hold(self, portfolios: Sequence[Portfolio]) -> bool:
+    def hold(self, portfolios: Sequence[Portfolio], also_follow: Iterable[str] = ()) -> bool:
         """Take these portfolios. True if a symbol is new, so that its unstored bars are needed."""
         factors = {symbol for portfolio in portfolios for symbol in portfolio.factors}
-        if new := factors - self._progress.keys():
+        if new := {*factors, *also_follow} - self._progress.keys():
             self._follow(new)
         groups, self.groups = self.groups, {}
         for grid, own in by_grid(portfolios, self._calendars).items():
@@ -117,19 +118,32 @@ class PortfolioEngine:
             for portfolio in group.portfolios:
                 if group.valued.get(portfolio) != group.watermark.minute:
                     group.valued[portfolio] = group.watermark.minute
-                    valuations.append(self._value(portfolio, group.grid, group.watermark, True))
+                    valuations.append(
+                        _value(self.valuer, portfolio, group.grid, group.watermark, remember=True)
+                    )
         return valuations
 
-    def value_now(self, portfolio: Portfolio) -> Valuation:
-        """A portfolio of followed symbols as `live` would give it, were it held."""
-        grid = Grid.of(portfolio, self._calendars)
-        if grid in self.groups:
-            return self._value(portfolio, grid, self.groups[grid].watermark, remember=False)
-        watermark = Watermark(grid, self._waits, self._started)
-        progress = {symbol: self._progress.get(symbol, Progress()) for symbol in portfolio.factors}
-        watermark.follow([portfolio], progress, self._calendars)
-        watermark.advance(watermark.received_at + self._waits.minute)
-        return self._value(portfolio, grid, watermark, remember=False)
+    def value_now(self, portfolios: Sequence[Portfolio]) -> list[Valuation]:
+        """Each as `live` would give it, were it held. Nothing is remembered.
+
+        A symbol that is not followed has only the store's bars.
+        """
+        valuer, valuations = self.valuer, []
+        factors = {symbol for portfolio in portfolios for symbol in portfolio.factors}
+        if not all(map(self.follows, factors)):
+            valuer = copy(valuer)
+            valuer.data = valuer.data.subset(sorted(factors))
+        for portfolio in portfolios:
+            grid = Grid.of(portfolio, self._calendars)
+            if grid in self.groups:
+                watermark = self.groups[grid].watermark
+            else:
+                watermark = Watermark(grid, self._waits, self._started)
+                progress = {s: self._progress.get(s, Progress()) for s in portfolio.factors}
+                watermark.follow([portfolio], progress, self._calendars)
+                watermark.advance(watermark.received_at + self._waits.minute)
+            valuations.append(_value(valuer, portfolio, grid, watermark, remember=False))
+        return valuations
 
     def advance_forecasts(
         self, group: GridGroup, is_time_up: Callable[[], bool]
@@ -163,14 +177,6 @@ class PortfolioEngine:
             for group in self.groups.values():
                 group.valued, group.forecast = {}, {}
 
-    def _value(
-        self, portfolio: Portfolio, grid: Grid, watermark: Watermark, remember: bool
-    ) -> Valuation:
-        if not watermark.minute:
-            return self.valuer.unpriced(portfolio, grid)
-        valuation = self.valuer.value(portfolio, grid, watermark.minute)
-        return self.valuer.with_ahead(valuation, remember=remember)
-
     def _follow(self, symbols: Collection[str]) -> None:
         """Start these symbols where the store has them."""
         data, states = self.valuer.data, self._store.states(symbols)
@@ -203,3 +209,11 @@ class PortfolioEngine:
         ]
         for calendar, cache in self.valuer.data.caches.items() if firsts else ():
             cache.free_before(calendar.index_of(min(firsts)) - 2 * WINDOW_REACH_SESSIONS)
+
+
+def _value(
+    valuer: Valuer, portfolio: Portfolio, grid: Grid, watermark: Watermark, *, remember: bool
+) -> Valuation:
+    if not watermark.minute:
+        return valuer.unpriced(portfolio, grid)
+    return valuer.with_ahead(valuer.value(portfolio, grid, watermark.minute), remember=remember)

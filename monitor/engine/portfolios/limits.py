@@ -37,7 +37,7 @@ class RiskLimits:
     @classmethod
     def of(
         cls,
-        portfolios: Iterable[Portfolio],
+        portfolios: Iterable[Portfolio] | None,
         method: Method,
         var_limits: Mapping[str, float] | None,
         es_limits: Mapping[str, float] | None,
@@ -45,7 +45,10 @@ class RiskLimits:
         limit_warning: float,
         limit_horizon: AnyHorizon | None = None,
     ) -> Self:
-        """The limits that these settings give, or a refusal. The default level is the smallest."""
+        """The limits that these settings give, or a refusal. The default level is the smallest.
+
+        `portfolios` is None where they are not known yet.
+        """
         level = method.levels[-1] if limit_level is None else limit_level
         if level not in method.levels:
             raise RiskmonError(
@@ -56,12 +59,12 @@ class RiskLimits:
                 f"{setting('limit_horizon')} cannot be {limit_horizon!r}; choose "
                 f"{', '.join(get_args(AnyHorizon))}"
             )
-        names = {portfolio.name for portfolio in portfolios}
+        names = {portfolio.name for portfolio in portfolios or ()}
         amounts: dict[str, dict[Kind, float]] = {}
         for kind, given in zip(get_args(Kind), (var_limits, es_limits), strict=True):
             option = setting(f"{kind}_limits")
             for name, amount in (given or {}).items():
-                if name not in names:
+                if portfolios is not None and name not in names:
                     raise RiskmonError(
                         f"{option} names {name!r}, which the positions do not; check its spelling"
                     )

@@ -1,6 +1,6 @@
 """The bars of every watched symbol, whatever its calendar."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -36,7 +36,7 @@ class Listing(NamedTuple):
 class MarketData:
     """A `BarCache` for each calendar in use. Minutes are bar starts, counted from the epoch.
 
-    `on_change` is told the first minute whose returns may have changed.
+    Its `listeners`, such as `on_change`, are told the first minute whose returns may have changed.
     """
 
     def __init__(
@@ -50,8 +50,9 @@ class MarketData:
         self.calendars = calendars
         self.caches: dict[Calendar, BarCache] = {}
         self.quotes = lru_cache(maxsize=32)(Quotes)
+        self._settings = method, calendars, store, actions
         self._new_cache = partial(BarCache, method=method, store=store, actions=actions)
-        self._on_change = on_change
+        self.listeners = [on_change]
         self._listed_in: dict[str, BarCache] = {}
 
     def watch(self, symbols: Iterable[str]) -> None:
@@ -64,6 +65,21 @@ class MarketData:
             cache.watch(own)
             self._listed_in |= dict.fromkeys(own, cache)
             self.quotes.cache_clear()
+
+    def subset(self, symbols: Collection[str]) -> "MarketData":
+        """A copy with only these symbols, which can read the store without changing this one."""
+        copy = MarketData(*self._settings, on_change=lambda _: None)
+        for calendar, cache in self.caches.items():
+            if own := [symbol for symbol in symbols if symbol in cache.rows]:
+                copy.caches[calendar] = cache.subset(own)
+                copy._listed_in |= dict.fromkeys(own, copy.caches[calendar])
+        copy.watch(symbols)
+        return copy
+
+    def first_minute(self) -> int | None:
+        """The open of the oldest session with any bars."""
+        firsts = (cache.first_session() for cache in self.caches.values())
+        return min((session.open for session in firsts if session), default=None)
 
     def cache_of(self, calendar: Calendar) -> BarCache:
         if calendar not in self.caches:
@@ -123,7 +139,8 @@ class MarketData:
 
     def _changed(self, minute: int) -> None:
         self.quotes.cache_clear()
-        self._on_change(minute)
+        for listener in self.listeners:
+            listener(minute)
 
 
 def gather(listings: Sequence[Listing], by_row: Callable[[BarCache], NDArray[Any]]) -> Floats:

@@ -167,9 +167,11 @@ class _Search:
         if "side" in self._given:
             return [self._given["side"]]
         found = self.every("side")
-        if portfolio is not None and all(map(spelt_sign, self.cells(portfolio) or " ")):
-            found.append(portfolio)
         unsigned = [row for row in self._rows if not re.search(r"[-−(]", row.at(quantity))]
+        # Books called Long and Short are sides, unless the quantities have signs of their own.
+        has_signs = len(unsigned) < len(self._rows)
+        if portfolio is not None and not has_signs and all(map(spelt_sign, self.cells(portfolio))):
+            found.append(portfolio)
         for number in self._free:
             header, cells = self._header[number], self.cells(number)
             if has_other_meaning(header):

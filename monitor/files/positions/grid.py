@@ -20,6 +20,7 @@ from monitor.files.formats.tables import read_tables
 from monitor.files.notes import Report
 
 MAX_ROWS = 200_000
+_MAX_KEYS = 200
 _MAX_BYTES = 64 * 2**20
 _HEADER_REACH = 5000  # lines; a statement's positions come after its other tables
 _BLANKS = frozenset({"-", "--", "---", "N/A", "n/a", "#N/A", "null", "nan", "NaN", "\x1a"})
@@ -50,9 +51,13 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid(Table):
-    """A table held whole as `rows`, with its header and titles among them."""
+    """A table held whole as `rows`, with its header and titles among them.
+
+    One that `is_bare` has a header and its rows, and nothing else.
+    """
 
     rows: Sequence[Row] = ()
+    is_bare: bool = False
 
 
 def file_grids(
@@ -97,9 +102,11 @@ def frame_grid(frame: pd.DataFrame, vocabulary: Container[str]) -> Grid:
 def records_grid(name: str, records: Sequence[Mapping[str, Any]]) -> Grid:
     """A grid of objects that were decoded from JSON, or written in Python."""
     keys = list(dict.fromkeys(key for record in records for key in record))
+    if len(keys) > _MAX_KEYS:
+        raise RiskmonError(f"{name} have over {_MAX_KEYS} different fields; send fewer")
     cells = ([_cell(record.get(key)) for key in keys] for record in records)
-    rows = _rows(name, chain([keys], cells), start=0)
-    return Grid(name, (), lambda _: iter(()), prefers_point=True, rows=rows)
+    rows = _rows(name, chain([list(map(str, keys))], cells), start=0)
+    return Grid(name, (), lambda _: iter(()), prefers_point=True, rows=rows, is_bare=True)
 
 
 def _cell(value: object) -> str:

@@ -90,13 +90,18 @@ def without_repeats(lots: Sequence[Lot], findings: Findings) -> list[Lot]:
     return [lot for lot in lots if id(lot) not in dropped]
 
 
+def spelling_of(portfolio: str) -> str:
+    """What two names share if they are probably meant for one portfolio."""
+    return " ".join(portfolio.casefold().strip(".").split())
+
+
 def check_spelling(lots: Iterable[Lot], findings: Findings) -> None:
     """A misspelt symbol shows as unpriced, but a misspelt portfolio would slip past its limit."""
     seen: dict[str, str] = {}
     symbols = set()
     for lot in lots:
         name = lot.portfolio
-        if (other := seen.setdefault(" ".join(name.casefold().strip(".").split()), name)) != name:
+        if (other := seen.setdefault(spelling_of(name), name)) != name:
             findings.fault(
                 f"it has the portfolios {other!r} and {name!r}; spell them alike if they are one, "
                 "or more differently"

@@ -67,6 +67,24 @@ def read_positions(
     return portfolios
 
 
+def read_portfolio(
+    name: str,
+    rows: Sequence[Mapping[str, Any]] | Mapping[str, float],
+    report: Report,
+    base_currency: str,
+) -> Portfolio:
+    """All of the rows as one portfolio, which is flat if there are none."""
+    base_currency = currency_code(base_currency)
+    if not rows:
+        return portfolio_of(name, [], base_currency)
+    lots, findings = _read(rows, ReadOptions(), report, has_bars=lambda _: False)
+    lots = without_repeats([lot._replace(portfolio=name) for lot in lots], findings)
+    findings.refuse_if_faulty()
+    portfolio = _portfolio(name, lots, base_currency, findings)
+    findings.tell(report)
+    return portfolio
+
+
 def read_trades(
     source: Positions,
     options: ReadOptions,
@@ -121,7 +139,7 @@ def _grids(
         )
     if not source:
         raise RiskmonError("no positions are given")
-    return [records_grid("the positions", source)]
+    return [records_grid("the rows", source)]
 
 
 def _records(key: object, item: object) -> list[dict[str, object]]:

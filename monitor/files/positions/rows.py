@@ -94,7 +94,7 @@ class RowReader:
             or (first.casefold() == "total" and (rest in self._symbols or not row.at(c.quantity)))
         ):
             what = "totals"
-        elif all(map(_UNIT.fullmatch, row.filled)):
+        elif row.filled and all(map(_UNIT.fullmatch, row.filled)):
             what = "a row of units"
         elif _DATE.fullmatch(symbol) or (not symbol and plain_name(row.at(c.detail)) in LOT_WORDS):
             what = "the lots of summary rows"
@@ -135,8 +135,8 @@ class RowReader:
         if kind not in ("", FUTURE):
             size = _size(symbol, kind, quantity, numbers)
             return Holding(symbol[:MAX_SYMBOL_LENGTH].strip(), quantity, currency, kind, size)
-        units = quantity * (numbers.multiplier if row.at(c.multiplier) else 1)
-        holding = Holding(symbol, units, currency)
+        multiplier = numbers.multiplier if row.at(c.multiplier) else None
+        holding = Holding(symbol, quantity * (multiplier or 1), currency, multiplier=multiplier)
         self._check_value(row, holding, numbers, is_future=kind == FUTURE)
         return holding
 

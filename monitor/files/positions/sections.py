@@ -73,6 +73,9 @@ def position_sections(
 
 
 def _sections(grid: Grid, vocabulary: Vocabulary, findings: Findings) -> list[Section]:
+    if grid.is_bare:
+        header, *rows = grid.rows
+        return [Section(grid, header.cells, rows=[(row, Context()) for row in rows])]
     sections: list[Section] = []
     section, context = None, Context()
     for row, follows_gap, following in _filled_rows(grid):

@@ -1,4 +1,4 @@
-"""The portfolio service's routes: the portfolios as JSON."""
+"""The portfolio service's routes: the portfolios as JSON, and what-if."""
 
 import asyncio
 import time
@@ -9,6 +9,7 @@ from monitor.kafka.codec import encode
 from monitor.kafka.messages import SCHEMA_VERSION
 from monitor.service.portfolios import messages
 from monitor.service.portfolios.service import PortfolioService
+from monitor.service.portfolios.what_if import WhatIfHandler
 
 _LISTED = 20
 
@@ -20,14 +21,17 @@ def portfolio_routes(service: PortfolioService) -> list[web.RouteDef]:
             list(service.snapshots.entries(time.time())),
         )
         portfolios = [
-            messages.live(entry.posted.valuation, levels, entry.limits, _LISTED)
+            messages.live_of(entry, entry.posted, levels, _LISTED)
             for entry in entries
             if entry.posted
+        ]
+        rejections = [
+            f"rejected the positions of {e.name}: {e.rejection}" for e in entries if e.rejection
         ]
         return encode(
             {
                 "schema": SCHEMA_VERSION,
-                "problems": list(service.metrics.problems.values()),
+                "problems": [*service.metrics.problems.values(), *rejections],
                 "outdated": [entry.name for entry in entries if not entry.current],
                 "portfolios": portfolios,
             }
@@ -36,4 +40,7 @@ def portfolio_routes(service: PortfolioService) -> list[web.RouteDef]:
     async def portfolios(_: web.Request) -> web.Response:
         return web.Response(body=await asyncio.to_thread(listing), content_type="application/json")
 
-    return [web.get("/api/portfolios", portfolios)]
+    return [
+        web.get("/api/portfolios", portfolios),
+        web.post("/api/what-if", WhatIfHandler(service).answer),
+    ]

@@ -14,6 +14,7 @@ from monitor.engine.portfolios.window import Status
 from monitor.kafka.codec import encode, format_minute
 from monitor.kafka.messages import SCHEMA_VERSION, Level
 from monitor.risk.arrays import Floats
+from monitor.service.portfolios.snapshots import Entry, Snapshot
 
 # This many positions, with this many contributions, fit Kafka's default limit of 1 MB a message.
 MAX_LISTED, _MAX_CONTRIBUTIONS = 800, 25_600
@@ -71,6 +72,8 @@ class Figures(msgspec.Struct, tag_field="kind"):
 
 class Live(Figures, tag="live"):
     limits: list[dict[str, object]]
+    stress: list[dict[str, object]] = msgspec.field(default_factory=list)
+    rejection: str | None = None
 
 
 class Close(Figures, tag="close"):
@@ -94,6 +97,20 @@ def live(
 ) -> Live:
     limits = [usage._asdict() for usage in usages]
     return Live(**_figures(valuation, levels, listed), limits=limits)
+
+
+def live_of(
+    entry: Entry, posted: Snapshot, levels: Sequence[float], listed: int = MAX_LISTED
+) -> Live:
+    """As `live`, with all else that the service knows of the portfolio."""
+    message = live(posted.valuation, levels, entry.limits, listed)
+    message.rejection = entry.rejection
+    message.stress = [
+        each._asdict()
+        | {"quality": each.quality.label, "contributors": [c._asdict() for c in each.contributors]}
+        for each in posted.stress
+    ]
+    return message
 
 
 def close(valuation: Valuation, levels: Sequence[float], revision: int, settings: str) -> Close:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import get_args
 
 import numpy as np
@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 from monitor.engine.portfolios.limits import State
 from monitor.engine.portfolios.measure import Measure
 from monitor.engine.portfolios.revaluation import Forecasts
+from monitor.engine.portfolios.stress import Stress
 from monitor.engine.portfolios.valuation import Valuation
 from monitor.engine.portfolios.window import Status
 from monitor.risk.arrays import Floats
@@ -48,12 +49,16 @@ FAMILIES = {
     "forecast_var": "The newest VaR forecast: the open session's, or after a close the next's.",
     "forecast_es": "The newest Expected Shortfall forecast.",
     "forecast_timestamp_seconds": "The opening time of the session that the forecast is for.",
+    "stress_pnl": "The gain in a stress scenario, in money; negative for a loss.",
+    "stress_unmeasured_ratio": "The share of the portfolio that it leaves out.",
+    "stress_contribution": "Each of its 3 largest parts.",
+    "positions_rejected": "1 while the portfolio's newest message of positions is a bad one.",
     "limit": "The largest loss allowed, as positive money.",
     "limit_horizon": "1, with the horizon that the portfolio's limits apply to as a label.",
     "limit_utilisation_ratio": "The figure's loss over its limit.",
     "limit_state": "1 for the limit's state: ok, unknown, warning or breach.",
 }
-_FLAGGED, _CONTRIBUTORS = 20, 10
+_FLAGGED, _CONTRIBUTORS, _STRESS_CONTRIBUTORS = 20, 10, 3
 
 _Sample = tuple[str, dict[str, object], float]
 
@@ -64,7 +69,10 @@ class PortfolioMetrics(Health):
         self.estimates = self._counter("live_estimates", "Live figures published.")
         self.closes = self._counter("closes", "Closes published, revisions and repeats included.")
         self.reloads = self._counter(
-            "reloads", "Changes of the positions file.", "outcome", ("accepted", "refused")
+            "reloads",
+            "New positions, from the file or the topic.",
+            "outcome",
+            ("accepted", "refused"),
         )
         self.rejections = self._counter("rejections", "Unusable messages on the topic of bars.")
 
@@ -88,6 +96,8 @@ class PortfolioSeries(Collector):
 
     def _samples(self, entry: Entry) -> Iterator[_Sample]:
         yield "current", {}, entry.current
+        if entry.rejection:
+            yield "positions_rejected", {}, 1
         for usage in entry.limits:
             labels: dict[str, object] = {"measure": usage.measure, "level": usage.level}
             yield "limit", labels, usage.limit
@@ -102,6 +112,7 @@ class PortfolioSeries(Collector):
         if entry.posted and valuation:
             yield from self._totals(valuation)
             yield from self._positions(valuation)
+            yield from self._stress(entry.posted.stress)
             if minute := valuation.minute:
                 yield "last_bar_timestamp_seconds", {}, minute * 60
                 yield "last_received_timestamp_seconds", {}, int(entry.posted.received_at)
@@ -139,6 +150,14 @@ class PortfolioSeries(Collector):
         yield from self._contributions("", {}, names, found)
         for horizon, (_, ahead) in valuation.ahead.items():
             yield from self._contributions("ahead_", {"horizon": horizon}, names, ahead)
+
+    def _stress(self, results: Sequence[Stress]) -> Iterator[_Sample]:
+        for each in results:
+            labels: dict[str, object] = {"kind": each.kind, "scenario": each.scenario}
+            yield "stress_pnl", labels, each.pnl
+            yield "stress_unmeasured_ratio", labels, each.unmeasured
+            for symbol, pnl in each.contributors[:_STRESS_CONTRIBUTORS]:
+                yield "stress_contribution", labels | {"symbol": symbol}, pnl
 
     def _risk(self, prefix: str, labels: dict[str, object], risk: Floats) -> Iterator[_Sample]:
         for level, var, es in zip(self._levels, *risk.tolist(), strict=True):

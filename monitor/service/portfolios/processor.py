@@ -5,15 +5,18 @@ seconds since the epoch.
 """
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
 from monitor.engine.portfolios.engine import GridGroup, PortfolioEngine
+from monitor.engine.portfolios.stress import StressTester
+from monitor.engine.portfolios.what_if import Proposal, WhatIf
 from monitor.errors import RiskmonError
 from monitor.kafka import codec
 from monitor.kafka.client import RecordBatch
 from monitor.kafka.publisher import Keyed
+from monitor.market.calendars import Calendars
 from monitor.market.portfolios import Portfolio
 from monitor.risk.method import WINDOW_REACH_SESSIONS
 from monitor.service.portfolios import messages
@@ -21,7 +24,7 @@ from monitor.service.portfolios.closes import SessionCloser
 from monitor.service.portfolios.metrics import PortfolioMetrics
 from monitor.service.portfolios.offsets import SessionOffsets
 from monitor.service.portfolios.settings import PortfolioSettings
-from monitor.service.portfolios.snapshots import PortfolioSnapshots
+from monitor.service.portfolios.snapshots import PortfolioSnapshots, Snapshot
 from monitor.store.portfolios import PortfolioStore
 
 # Closes and forecasts give way to new bars, positions and requests after this long.
@@ -52,6 +55,7 @@ class PortfolioProcessor:
         self._metrics = metrics
         self._offsets = SessionOffsets(seen)
         self._closer = SessionCloser(settings, store, self.engine.valuer)
+        self._stress = StressTester(self.engine.valuer.data, settings.scenarios)
         self._reconcile_at = 0.0
         self._is_closing = False
 
@@ -60,18 +64,13 @@ class PortfolioProcessor:
 
         The store lags behind Kafka, so a new symbol's latest bars are only there.
         """
-        factors = {symbol for portfolio in portfolios for symbol in portfolio.factors}
-        for state in self._store.states(
-            [s for s in factors if not self.engine.follows(s)]
-        ).values():
-            if state.calendar != (ours := self._settings.calendars.name_for(state.symbol)):
-                raise RiskmonError(
-                    f"the store holds {state.symbol} on the calendar {state.calendar}, not {ours}; "
-                    "give the portfolio service the monitor's calendar settings"
-                )
+        named = self._settings.scenarios.symbols
+        symbols = {*named, *(symbol for portfolio in portfolios for symbol in portfolio.factors)}
+        new = [symbol for symbol in symbols if not self.engine.follows(symbol)]
+        check_calendars(self._store, self._settings.calendars, new)
         # Before any bar is read from the store, which then holds at least as much as this says.
         stored = self._store.offsets(self._settings.bars_topic)
-        has_new = self.engine.hold(portfolios)
+        has_new = self.engine.hold(portfolios, named)
         self._offsets.keep_grids(self.engine.groups)
         self._snapshots.portfolios = portfolios
         return {p: min(stored.get(p, 0), seen) for p, seen in self.seen.items() if has_new}
@@ -97,14 +96,16 @@ class PortfolioProcessor:
     def live(self, now: float) -> list[Keyed]:
         """The figures that have come due. Like the steps below, only for a caught-up consumer."""
         valuations = self.engine.live(now)
-        for grid, group in self.engine.groups.items() if valuations else ():
-            own = (valuation for valuation in valuations if valuation.grid == grid)
-            self._snapshots.post(own, group.watermark.received_at)
+        stress = self._stress.results(valuations, _turn()) if valuations else []
+        self._snapshots.post(
+            Snapshot(each, self.engine.groups[each.grid].watermark.received_at, own)
+            for each, own in zip(valuations, stress, strict=True)
+        )
         names = {valuation.portfolio.name for valuation in valuations}
         self._metrics.estimates.inc(len(names))
         levels = self._settings.method.levels
         return [
-            messages.keyed(messages.live(entry.posted.valuation, levels, entry.limits))
+            messages.keyed(messages.live_of(entry, entry.posted, levels))
             for entry in (self._snapshots.entries(now) if names else ())
             if entry.name in names and entry.posted
         ]
@@ -120,11 +121,11 @@ class PortfolioProcessor:
         ]
         if (due and not self._is_closing) or now >= self._reconcile_at:
             self._reconcile(now)
-        deadline, outgoing = time.monotonic() + _TURN_SECONDS, list[Keyed]()
+        is_time_up, outgoing = _turn(), list[Keyed]()
         for grid, index in sorted(due, key=lambda key: key[0].calendar.sessions[key[1]].close):
             outgoing += self._close(groups[grid], index, unclosed[grid, index].is_traded)
             del unclosed[grid, index]
-            if outgoing and time.monotonic() > deadline:
+            if outgoing and is_time_up():
                 break
         self._is_closing = any(key in unclosed for key in due)
         self._metrics.closes.inc(len(outgoing))
@@ -132,11 +133,11 @@ class PortfolioProcessor:
 
     def advance_forecasts(self) -> list[Keyed]:
         """Take a turn at the forecasts that are owed, and give those that it finishes."""
-        deadline, outgoing = time.monotonic() + _TURN_SECONDS, list[Keyed]()
+        is_time_up, outgoing = _turn(), list[Keyed]()
         for grid, group in self.engine.groups.items():
             if (grid, group.watermark.last_closed) in self._offsets.unclosed:
                 continue
-            issued = self.engine.advance_forecasts(group, lambda: time.monotonic() > deadline)
+            issued = self.engine.advance_forecasts(group, is_time_up)
             self._snapshots.set_forecasts(issued)
             outgoing += [
                 messages.keyed(messages.forecast(each, self._settings.method.levels))
@@ -144,6 +145,25 @@ class PortfolioProcessor:
                 for each in forecasts.open_to_close
             ]
         return outgoing
+
+    def advance_stress(self) -> None:
+        """Take a turn at reading history. Once that is done, the live figures are given again."""
+        finished = self._stress.advance(_turn())
+        for grid, group in self.engine.groups.items():
+            if grid.calendar in finished:
+                group.valued.clear()
+
+    def repeat(self, names: Collection[str]) -> None:
+        """Have `live` give these portfolios' figures again."""
+        for group in self.engine.groups.values():
+            group.valued = {p: minute for p, minute in group.valued.items() if p.name not in names}
+
+    def what_if(self, proposal: Proposal) -> WhatIf:
+        symbols = proposal.portfolios[-1].factors
+        new = [symbol for symbol in symbols if not self.engine.follows(symbol)]
+        if new:
+            check_calendars(self._store, self._settings.calendars, new)
+        return WhatIf(proposal.trades, self.engine.value_now(proposal.portfolios))
 
     def safe_offsets(self) -> dict[int, int]:
         return self._offsets.safe()
@@ -177,3 +197,19 @@ class PortfolioProcessor:
         for market, index in sessions:
             is_complete = (market, index) not in self._offsets.unstored
             self.engine.reload(market, index, is_complete=is_complete)
+
+
+def check_calendars(store: PortfolioStore, calendars: Calendars, symbols: Collection[str]) -> None:
+    """Refuse a symbol whose stored bars lie on another calendar than ours."""
+    for state in store.states(symbols).values():
+        if state.calendar != (ours := calendars.name_for(state.symbol)):
+            raise RiskmonError(
+                f"the store holds {state.symbol} on the calendar {state.calendar}, not {ours}; "
+                "give the portfolio service the monitor's calendar settings"
+            )
+
+
+def _turn() -> Callable[[], bool]:
+    """Starts a turn, and gives the test of whether it is over."""
+    deadline = time.monotonic() + _TURN_SECONDS
+    return lambda: time.monotonic() > deadline

@@ -12,12 +12,14 @@ from monitor.kafka.publisher import Keyed
 from monitor.market.portfolios import Portfolio
 from monitor.service.portfolios.assignor import WholeTopicAssignor
 from monitor.service.portfolios.metrics import PortfolioMetrics, PortfolioSeries
-from monitor.service.portfolios.processor import PortfolioProcessor
+from monitor.service.portfolios.positions_topic import Holdings, LivePositions, follow_positions
+from monitor.service.portfolios.processor import PortfolioProcessor, check_calendars
 from monitor.service.portfolios.settings import PortfolioSettings
 from monitor.service.portfolios.snapshots import PortfolioSnapshots
-from monitor.service.runner import ConsumerRunner
+from monitor.service.runner import ConsumerRunner, Result
 from monitor.store import Database
 from monitor.store.portfolios import PortfolioStore
+from monitor.store.positions import PositionStore
 from monitor.tasks import race
 
 _log = logging.getLogger(__name__)
@@ -30,8 +32,9 @@ _RELOAD_SECONDS = 0.5
 class PortfolioService(ConsumerRunner):
     """The service that values portfolios. One member of its group is active; the rest stand by.
 
-    `reload` takes a monotonic time, and gives new portfolios if there are any. `finished` holds
-    the offsets up to which all that is due has been stored and published.
+    `reload` takes a monotonic time, and gives new portfolios if there are any; a topic in the
+    settings takes its place. `finished` holds the offsets up to which all that is due has been
+    stored and published. `processor` is None until it is active and has caught up.
     """
 
     def __init__(
@@ -46,16 +49,24 @@ class PortfolioService(ConsumerRunner):
         self.snapshots = PortfolioSnapshots(settings, portfolios, self.metrics.problems)
         self.metrics.registry.register(PortfolioSeries(self.snapshots, settings))
         self.finished: dict[int, int] = {}
+        self.processor: PortfolioProcessor | None = None
         topics, assignors = (settings.bars_topic, settings.topic), [WholeTopicAssignor]
         super().__init__(settings, topics, self.metrics, partition_assignment_strategy=assignors)
         self._store = self._retry.wrap(PortfolioStore(database, settings.method))
         self._reload: Reload = reload or (lambda _: None)
-        self._offered: Sequence[Portfolio] | None = None
+        self._offered: Holdings | None = None
+        self._has_positions = asyncio.Event()
+        self._database = database
 
     async def run(self) -> None:
         if notice := self.settings.limits.notice:
             _log.info("%s", notice)
-        await race(super().run(), self._follow_positions())
+        topic = self.settings.positions_topic
+        await race(super().run(), self._follow_topic(topic) if topic else self._follow_file())
+
+    async def on_engine_thread(self, step: Callable[..., Result], *arguments: object) -> Result:
+        """Run a method of `processor` between two of the loop's own steps."""
+        return await self._off_loop(step, *arguments)
 
     async def _serve(self, client: KafkaClient, partitions: list[int]) -> None:
         self.snapshots.is_active = bool(partitions)
@@ -70,6 +81,7 @@ class PortfolioService(ConsumerRunner):
             await client.poll()
 
     async def _take_over(self, client: KafkaClient, partitions: list[int]) -> PortfolioProcessor:
+        await self._has_positions.wait()  # or closes would be passed over, for want of portfolios
         committed, portfolios = await client.committed(partitions), self.snapshots.portfolios
         seen = {partition: committed.get(partition, 0) for partition in partitions}
         processor = PortfolioProcessor(
@@ -91,6 +103,7 @@ class PortfolioService(ConsumerRunner):
             if not client.is_caught_up():
                 continue
             self._declare_ready()
+            self.processor = processor
             await self._publish(client, topic, await self._off_loop(processor.live, time.time()))
             unsent += await self._off_loop(processor.settle, time.time())
             if not await self._publish(client, topic, unsent):
@@ -100,6 +113,7 @@ class PortfolioService(ConsumerRunner):
                 committed_at = time.monotonic()
             if not processor.owes_closes(time.time()):
                 self.finished = dict(processor.seen)
+            await self._off_loop(processor.advance_stress)
             forecasts = await self._off_loop(processor.advance_forecasts)
             unsent = [] if await self._publish(client, topic, forecasts) else forecasts
 
@@ -115,31 +129,57 @@ class PortfolioService(ConsumerRunner):
             )
         client.seek({p: max(offset, earliest[p]) for p, offset in offsets.items()})
 
-    async def _follow_positions(self) -> NoReturn:
+    async def _follow_file(self) -> NoReturn:
         """Also on standby and in an outage, so that it never resumes with old positions."""
+        self._has_positions.set()
         while True:
             await asyncio.sleep(_RELOAD_SECONDS)
             try:
                 if portfolios := await asyncio.to_thread(self._reload, time.monotonic()):
-                    self._offered = portfolios
-                    self.metrics.problems.pop("positions", None)
+                    self._offer(Holdings(portfolios, {}))
             except RiskmonError as error:
                 self._refuse_positions(error)
 
+    async def _follow_topic(self, topic: str) -> NoReturn:
+        settings, problems = self.settings, self.metrics.problems
+        problems["positions"] = f"reading the positions on {topic}"
+        positions = await asyncio.to_thread(
+            LivePositions,
+            self._retry.wrap(PositionStore(self._database, topic)),
+            lambda portfolio: check_calendars(self._store, settings.calendars, portfolio.factors),
+            self.metrics,
+            settings.base_currency,
+        )
+        await follow_positions(settings.broker, topic, positions, problems, self._offer)
+
+    def _offer(self, holdings: Holdings) -> None:
+        self._offered = holdings
+        if not self._has_positions.is_set():
+            self.snapshots.portfolios = holdings.portfolios
+        self._has_positions.set()
+        self.metrics.problems.pop("positions", None)
+
     async def _take_positions(
-        self, client: KafkaClient, processor: PortfolioProcessor, portfolios: Sequence[Portfolio]
+        self, client: KafkaClient, processor: PortfolioProcessor, offered: Holdings
     ) -> None:
+        portfolios, rejections = offered
         try:
             offsets = await self._off_loop(processor.hold, portfolios)
         except RiskmonError as error:
             self._refuse_positions(error)
             offsets = {}
         else:
-            self.metrics.reloads.labels("accepted").inc()
-            held = sum(len(portfolio.symbols) for portfolio in portfolios)
-            _log.info("reloaded %d positions in %d portfolios", held, len(portfolios))
-        if self._offered is portfolios:
+            if not self.settings.positions_topic:  # whose messages count one by one
+                self.metrics.reloads.labels("accepted").inc()
+                held = sum(len(portfolio.symbols) for portfolio in portfolios)
+                _log.info("reloaded %d positions in %d portfolios", held, len(portfolios))
+        changed = rejections.items() ^ self.snapshots.rejections.items()
+        self.snapshots.rejections = rejections
+        await self._off_loop(processor.repeat, {name for name, _ in changed})
+        if self._offered is offered:
             self._offered = None
+        if offsets:
+            self.processor = None
         await self._reread(client, offsets)
 
     def _refuse_positions(self, error: RiskmonError) -> None:
@@ -149,4 +189,4 @@ class PortfolioService(ConsumerRunner):
 
     def _release(self) -> None:
         super()._release()
-        self.finished = {}
+        self.finished, self.processor = {}, None

@@ -1,10 +1,11 @@
 """The newest figures of every portfolio: what the metrics and the live page show."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from monitor.engine.portfolios.limits import Usage
 from monitor.engine.portfolios.revaluation import Forecasts
+from monitor.engine.portfolios.stress import Stress
 from monitor.engine.portfolios.valuation import Valuation
 from monitor.engine.portfolios.window import Status
 from monitor.market.portfolios import Portfolio
@@ -12,20 +13,25 @@ from monitor.service.portfolios.settings import PortfolioSettings
 
 
 class Snapshot(NamedTuple):
-    """A live valuation, and when its newest bar arrived by the wall clock."""
+    """A live valuation, when its newest bar arrived by the wall clock, and its stress tests."""
 
     valuation: Valuation
     received_at: float
+    stress: Sequence[Stress] = ()
 
 
 class Entry(NamedTuple):
-    """A portfolio, or a limit that names none. Not `current` if its figures may be outdated."""
+    """A portfolio, or a limit that names none. Not `current` if its figures may be outdated.
+
+    `rejection` says why its newest positions were not taken, if they were not.
+    """
 
     name: str
     posted: Snapshot | None
     current: bool
     limits: list[Usage]
     forecasts: Forecasts | None
+    rejection: str | None
 
 
 class PortfolioSnapshots:
@@ -35,15 +41,16 @@ class PortfolioSnapshots:
         self, settings: PortfolioSettings, portfolios: Sequence[Portfolio], problems: dict[str, str]
     ) -> None:
         self.portfolios = portfolios
+        self.rejections: Mapping[str, str] = {}
         self.is_active = True
         self._settings = settings
         self._problems = problems
         self._posted: dict[str, Snapshot] = {}
         self._forecasts: dict[str, Forecasts] = {}
 
-    def post(self, valuations: Iterable[Valuation], received_at: float) -> None:
-        new = {each.portfolio.name: Snapshot(each, received_at) for each in valuations}
-        self._posted = self._posted | new
+    def post(self, snapshots: Iterable[Snapshot]) -> None:
+        if new := {each.valuation.portfolio.name: each for each in snapshots}:
+            self._posted = self._posted | new
 
     def set_forecasts(self, forecasts: Iterable[Forecasts]) -> None:
         self._forecasts = self._forecasts | {each.basis.portfolio.name: each for each in forecasts}
@@ -51,18 +58,23 @@ class PortfolioSnapshots:
     def entries(self, now: float) -> Iterator[Entry]:
         """By name; none while another instance serves the portfolios."""
         limits, portfolios = self._settings.limits, {each.name: each for each in self.portfolios}
-        for name in sorted({*portfolios, *limits.amounts}) if self.is_active else ():
+        rejections = self.rejections
+        for name in sorted({*portfolios, *limits.amounts, *rejections}) if self.is_active else ():
             posted = self._posted.get(name) if name in portfolios else None
             current = posted is not None and self._is_current(posted, portfolios[name], now)
             valuation = posted.valuation if posted else None
             usages = limits.usage(name, valuation, self._settings.method.levels, current=current)
             forecasts = self._forecasts.get(name)
             is_held = forecasts and forecasts.basis.portfolio == portfolios.get(name)
-            yield Entry(name, posted, current, usages, forecasts if is_held else None)
+            yield Entry(
+                name, posted, current, usages, forecasts if is_held else None, rejections.get(name)
+            )
 
     def _is_current(self, posted: Snapshot, portfolio: Portfolio, now: float) -> bool:
         valuation = posted.valuation
-        if self._problems or valuation.portfolio != portfolio or valuation.minute is None:
+        if self._problems or portfolio.name in self.rejections:
+            return False
+        if valuation.portfolio != portfolio or valuation.minute is None:
             return False
         for market in valuation.grid.markets:
             deadlines = self._settings.freshness.deadlines(market, now)

@@ -93,6 +93,12 @@ def test_a_column_that_is_not_understood_stops_with_its_cure(held, name, first, 
     assert held(table(name, first, second), columns={"ignore": name}) == {"X": 10, "Y": 4}
 
 
+@pytest.mark.parametrize(("hedge", "inverse_fund"), [(5, -7), (-5, 7)])
+def test_books_called_long_and_short_are_sides_if_nothing_else_is(read, hedge, inverse_fund):
+    long, short = read(f"book,symbol,qty\nlong,X,{hedge}\nshort,Y,7\n")
+    assert (long.quantities, short.quantities) == ((hedge,), (inverse_fund,))
+
+
 def test_two_sides_must_agree(held):
     with pytest.raises(RiskmonError, match="must agree"):
         held("Symbol,Side,Signal,Qty\nX,long,short,1\n")

@@ -19,8 +19,9 @@ def service_flags(rig):
 
 
 def start(rig, folder, *flags, env=None):
-    """The service as a process, on the folder's positions.csv."""
-    arguments = ["portfolio", "--positions", folder / "positions.csv", *rig.kafka_flags]
+    """The service as a process, on the folder's positions.csv unless the flags name a topic."""
+    file = [] if "--positions-topic" in flags else ["--positions", folder / "positions.csv"]
+    arguments = ["portfolio", *file, *rig.kafka_flags]
     arguments += ["--store", rig.store_url, *service_flags(rig)]
     if rig.broker.idempotence:  # the embedded broker is too slow to answer for this
         arguments += ["--session-timeout", "4"]

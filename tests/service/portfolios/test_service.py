@@ -80,7 +80,7 @@ def test_live_equals_batch_with_late_and_revised_bars(sqlite_rig, tmp_path):
 
     names = set(re.findall(r"# TYPE riskmon_(\w+)", service.get("/metrics")[1]))
     assert names > {f"portfolio_{name}" for name in FAMILIES}
-    manual = (ROOT / "docs/portfolio.md").read_text()
+    manual = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("portfolio", "positions"))
     assert [name for name in names if f"`{name.removeprefix('portfolio_')}`" not in manual] == []
     service.stop()
 
