@@ -16,7 +16,7 @@ INSIDE_BAR = -1.0
 # A price over five times, or under a fifth of, the one before is more often wrong than real.
 SUSPECT_MOVE = math.log(5)
 MAX_GAP_MINUTES = 30
-_THIN_BELOW = 0.9
+THIN_BELOW = 0.9
 # A bad print: a move of this many typical moves, then one that takes back nearly all of it.
 _REVERSAL_MOVES = 12.0
 _REVERSAL_REMAINDER = 0.25
@@ -81,7 +81,7 @@ def priced_minutes(volumes: Floats) -> Ints:
     closes = 0
     for minute in range(len(volumes)):
         closes += volumes[minute] >= 0
-    is_thin = 2 <= closes < _THIN_BELOW * len(volumes)
+    is_thin = 2 <= closes < THIN_BELOW * len(volumes)
     return np.flatnonzero(volumes >= 0) if is_thin else np.arange(len(volumes))
 
 

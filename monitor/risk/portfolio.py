@@ -4,15 +4,19 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.estimator import Estimator
 from monitor.risk.method import Quality
 from monitor.risk.normal import normal_risk
+from monitor.risk.path import INSIDE_BAR, THIN_BELOW
 from monitor.risk.student import MIN_SIGMA
 
 # Legs that cancel leave the rounding of their log returns, a hundredth of this.
 _ROUNDING = 1e-14
+# In a close hedge the cure for thin bars is mostly noise, so it may at most halve the figures.
+_MAX_VARIANCE_CUT = 0.75
 
 
 class PortfolioRisk(NamedTuple):
@@ -54,6 +58,8 @@ def portfolio_risk(
     path *= lift
     is_by_volume = method.subordinator == "volume"
     activity = _activity(volumes, weights) if is_by_volume else np.zeros(len(path))
+    ends_bar = volumes >= 0
+    activity[~ends_bar.any(axis=0)] = INSIDE_BAR
     activity[np.isnan(volumes).all(axis=0)] = np.nan
     estimate = estimator.window(path, activity, 0.0, minutes)
     sampled, grid, steps = estimator.sample(path, activity, minutes)
@@ -67,7 +73,38 @@ def portfolio_risk(
             estimate = estimator.at_close(estimate, 0.0, steps, seed)
         risk = np.array([estimate.var, estimate.es])
     parts = weights * np.einsum("it,t->i", returns, _by_minute(sampled, grid, method.phases))
+    if (is_thin := ends_bar.mean(axis=1) < THIN_BELOW).any() and (variance := parts.sum()) > 0:
+        terms = weights[:, None] * returns
+        missed = lift * _missed_covariances(terms, ends_bar, is_thin, grid, method.phases)
+        missed /= max(1, -missed.sum() / (_MAX_VARIANCE_CUT * variance))
+        parts, risk = parts + missed, risk * math.sqrt(1 + missed.sum() / variance)
     return PortfolioRisk(gross / lift * risk, parts / (parts.sum() or 1), netting)
+
+
+def _missed_covariances(
+    terms: Floats, ends_bar: NDArray[np.bool_], is_thin: NDArray[np.bool_], grid: Ints, phases: int
+) -> Floats:
+    """By position, the products of returns that overlap in time but fall in different steps.
+
+    A thin position's return arrives late, so a plain sum of squares loses part of its covariance
+    with the others: a long portfolio looks too safe, and a hedge too risky. Counting every pair
+    that overlaps is Hayashi and Yoshida's cure. `terms` are the weighted minute returns.
+    """
+    count, minutes = terms.shape
+    priced = np.maximum.accumulate(ends_bar * np.arange(1, minutes + 1), axis=1)
+    rows, before = np.nonzero(is_thin[:, None] & ends_bar[:, 1:] & ~ends_bar[:, :-1])
+    late, start = terms[rows, before + 1], priced[rows, before]
+    level = np.concatenate([[0], terms.sum(axis=0).cumsum()])
+    own, awaited = np.zeros(count), np.zeros(minutes + 1)
+    for phase in range(phases):
+        points = grid[phase::phases]
+        step_start = np.maximum(points[points.searchsorted(before + 1, side="right") - 1], start)
+        own += np.bincount(rows, late * (level[step_start] - level[start]), count)
+        awaited += np.bincount(start, late, minutes + 1) - np.bincount(
+            step_start, late, minutes + 1
+        )
+    others: Floats = np.einsum("it,t->i", terms, awaited.cumsum()[:-1])
+    return own + others
 
 
 def _by_minute(sampled: Floats, grid: Ints, phases: int) -> Floats:
@@ -82,7 +119,7 @@ def _by_minute(sampled: Floats, grid: Ints, phases: int) -> Floats:
 
 def _activity(volumes: Floats, weights: Floats) -> Floats:
     """The portfolio's volume: each position's share of its own, weighted by its size."""
-    traded = np.nan_to_num(volumes)
+    traded = np.fmax(volumes, 0)
     totals = traded.sum(axis=1)
     factors = np.abs(weights) / np.where(totals > 0, totals, math.inf)
     activity: Floats = np.einsum("i,it->t", factors / (factors.max() or 1), traded)

@@ -13,7 +13,6 @@ from monitor.service.portfolios.settings import PortfolioSettings
 from monitor.serving import Listener, serving
 from monitor.store import Database
 from tests.service.paged import DAYS, MARKUP, ODD_SYMBOLS, HandFedMonitor, newcomers, served, week
-from tests.support.bars import CALENDARS
 from tests.support.needs import need
 from tests.support.portfolios import batch, portfolio
 
@@ -129,7 +128,7 @@ async def test_it_shows_portfolios_with_their_limits_and_what_they_leave_out(mon
     settings = PortfolioSettings(broker=monitor.settings.broker, limits=limits)
     service = PortfolioService(settings, monitor.store.database, held, None)
     valuations = list(batch(held, bars[bars.minute < DAYS[-1].open]).latest())
-    service.snapshots.post(valuations, CALENDARS.default, time.time())
+    service.snapshots.post(valuations, time.time())
     service.metrics.problems.clear()
     async with serving(application(monitor, service), Listener("127.0.0.1", 0)) as url:
         monitor.feed(bars)

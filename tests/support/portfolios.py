@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from monitor.engine.portfolios.batch import PortfolioBatch
+from monitor.engine.portfolios.window import Status
 from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method
 from tests.support.bars import CALENDARS, COLUMNS
@@ -16,8 +17,21 @@ def portfolio(name="desk", **quantities):
     return Portfolio.of(name, quantities)
 
 
-def batch(portfolios, bars, method=DEFAULTS, calendars=CALENDARS):
-    return PortfolioBatch(portfolios, [bars], method, calendars)
+def batch(portfolios, bars, method=DEFAULTS, calendars=CALENDARS, **options):
+    return PortfolioBatch(portfolios, [bars], method, calendars, **options)
+
+
+def with_ahead(portfolios, bars, minute=None, **options):
+    """The first portfolio with its figures ahead: at a minute, or at the last close."""
+    found = batch(portfolios, bars, **options)
+    latest = next(found.latest())
+    valuation = found.valuer.value(latest.portfolio, latest.grid, minute) if minute else latest
+    return found.valuer.with_ahead(valuation)
+
+
+def statuses(valuation):
+    names, status = valuation.lines.names, valuation.measure.status
+    return {names[line]: Status(status[line]) for line in valuation.flagged()}
 
 
 def closes(portfolios, bars, method=DEFAULTS):

@@ -66,7 +66,7 @@ class Measure(NamedTuple):
 
     def with_figures(self, found: PortfolioRisk, quality: Quality) -> "Measure":
         """Add the risk of the kept lines, whose path has the `quality` by itself."""
-        if not quality.has_figures:
+        if not (quality.has_figures and self.quality.has_figures):
             return self.without_figures(quality)
         if self.unmeasured and math.isinf(found.netting):  # all of the risk was left out
             return self.without_figures(Quality.INSUFFICIENT)

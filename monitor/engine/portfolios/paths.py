@@ -10,7 +10,7 @@ from monitor.engine.portfolios.grid import Grid, openings, pieces
 from monitor.engine.portfolios.market_data import Listing
 from monitor.engine.portfolios.measure import IMMATERIAL
 from monitor.risk.arrays import Floats
-from monitor.risk.weighted_sums import add_to_path, products_with_path
+from monitor.risk.weighted_sums import add_to_path, products_with_path, synchronised
 
 _MIN_COVERAGE = 0.2
 _ROUNDING = 1e-8  # what legs that cancel leave of returns kept in single precision
@@ -54,7 +54,7 @@ def path_of(
 ) -> Path:
     """The path over the session's first `elapsed` minutes. The weights' sizes add up to 1."""
     minute = grid.calendar.sessions[index].minute_of(elapsed - 1)
-    path, sizes = np.zeros(1 + elapsed), np.abs(weights)
+    (path, ages), sizes = np.zeros((2, 1 + elapsed)), np.abs(weights)
     products, counts = np.zeros((2, 2, len(weights)))
     gross, without_gap, without_bars, is_suspect = 0.0, 0.0, 0.0, False
     runs = []
@@ -64,7 +64,7 @@ def path_of(
         for piece in pieces(grid, cache.calendar, index):
             steps = piece.steps[: piece.steps.searchsorted(elapsed, side="right")]
             block, start = listing.block(piece, minute)
-            known, moved, has_suspect = add_to_path(block, rows, start, steps, own, path)
+            known, moved, has_suspect = add_to_path(block, rows, start, steps, own, path, ages)
             gross, is_suspect = gross + moved, is_suspect or has_suspect
             if piece.start is not None:
                 bars, minutes = bars + known, minutes + len(steps)
@@ -75,10 +75,12 @@ def path_of(
         counts[:, places] = openings(grid, cache.calendar, index)[:, : 1 + elapsed].sum(1)[:, None]
 
     path[np.abs(path) < _ROUNDING] = 0
+    returns, holding = synchronised(path[1:], ages[1:])
+    holding = np.concatenate([path[:1], holding])
     for is_night, places, run in runs:
-        products[is_night, places] += products_with_path(*run, path)
+        products[is_night, places] += products_with_path(*run, holding)
     return Path(
-        returns=path[1:],
+        returns=returns,
         gap=math.nan if without_gap > IMMATERIAL else float(path[0]),
         is_complete=without_bars <= IMMATERIAL,
         is_suspect=is_suspect,

@@ -44,7 +44,7 @@ def realized(
     returns, volumes = window.returns[rows], window.volumes[rows]
     if len(rates):
         returns = np.vstack([returns, np.nan_to_num(rates)])
-        volumes = np.vstack([volumes, 0 * rates])
+        volumes = np.vstack([volumes, np.where(np.abs(rates) > 0, 0, np.nan)])
     found = portfolio_risk(estimator, returns, volumes, weights[kept], window.minutes, seed)
     if np.isnan(found.risk).any():
         return blank.without_figures(Quality.FIT_FAILED)

@@ -11,7 +11,16 @@ from monitor.market.calendars import Calendars
 from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method, Quality
 from tests.support.bars import CALENDARS, disordered, joined, read, sessions, simulated
-from tests.support.portfolios import DEFAULTS, batch, closes, of_symbol, portfolio, renamed, rows_of
+from tests.support.portfolios import (
+    DEFAULTS,
+    batch,
+    closes,
+    of_symbol,
+    portfolio,
+    renamed,
+    rows_of,
+    statuses,
+)
 
 FIVE = tuple("ABCDE")
 DAYS = sessions("2025-11-25", 3)  # the third is a half day
@@ -27,10 +36,6 @@ def worth(**exposures):
 
 
 EVEN = worth(**dict.fromkeys(FIVE, 1e6))
-
-
-def statuses(close):
-    return {close.lines.names[i]: Status(close.measure.status[i]) for i in close.flagged()}
 
 
 def state(close, limit=1e12, current=True):

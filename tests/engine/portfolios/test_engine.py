@@ -1,39 +1,17 @@
 import numpy as np
 import pytest
 
-from monitor.engine.portfolios.engine import PortfolioEngine
-from monitor.engine.portfolios.watermark import GracePeriods
 from monitor.engine.portfolios.window import Status
 from monitor.risk.method import Method, Quality
-from monitor.store import Database
-from monitor.store.portfolios import PortfolioStore
 from tests.support import stepped as symbols
 from tests.support.bars import CALENDARS, bars_at, sessions, simulated
-from tests.support.portfolios import DEFAULTS, closes, of_symbol, portfolio, rows_of
+from tests.support.portfolios import closes, of_symbol, portfolio, rows_of
 from tests.support.stepped import NOW
+from tests.support.stepped_portfolios import feed, open_engine
 
 DAYS = sessions("2025-11-25", 3)
 BARS = simulated("2025-11-25", 3, ("A", "B"))
 PAIR = portfolio(A=100, B=-40)
-
-
-@pytest.fixture
-def database(tmp_path):
-    with Database(f"sqlite:///{tmp_path}/risk.db") as opened:
-        yield opened
-
-
-def open_engine(database, *portfolios):
-    engine = PortfolioEngine(
-        DEFAULTS, CALENDARS, PortfolioStore(database, DEFAULTS), GracePeriods(5, 1200), NOW, {}
-    )
-    engine.hold(portfolios)
-    return engine
-
-
-def feed(engine, bars, now=NOW, last=False):
-    engine.ingest(bars, np.full(len(bars), last), now)
-    return engine.live(now)
 
 
 def last_closed(engine):
