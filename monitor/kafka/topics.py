@@ -47,7 +47,8 @@ async def ensure(
         if policy == "delete" and names[0] not in missing:
             await _refuse_compaction(connection, names[0])
     replicas = replication or min(brokers, _USUAL_REPLICAS)
-    for name in await _create(narrowed, missing, partitions, replicas, policy) if missing else ():
+    for name in await _create(narrowed, missing, partitions, replicas) if missing else ():
+        _log.info("created topic %s: %d partitions, replication %d", name, partitions, replicas)
         if replicas == 1 and brokers > 1:
             _warn_of_one_replica(name, brokers)
 

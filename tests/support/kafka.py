@@ -8,7 +8,7 @@ import shutil
 import socket
 import subprocess
 import time
-from contextlib import asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager, contextmanager
 from pathlib import Path
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
@@ -40,13 +40,16 @@ def fetch_jars():
 class ApacheKafka:
     """One KRaft node. `listeners` adds listeners by name and protocol, each on its own port."""
 
-    def __init__(self, jars, folder, listeners=None, properties=None, format_arguments=()):
+    def __init__(
+        self, jars, folder, listeners=None, properties=None, format_arguments=(), controller=None
+    ):
         self._java = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-cp", f"{jars}/*"]
         self._java.append("-Dorg.slf4j.simpleLogger.defaultLogLevel=warn")
         self._folder = folder
         self._process = None
         protocols = {"PLAINTEXT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT", **(listeners or {})}
         self.addresses = {name: f"127.0.0.1:{free_port()}" for name in protocols}
+        self.addresses["CONTROLLER"] = controller or self.addresses["CONTROLLER"]
         self.address = self.addresses["PLAINTEXT"]
         urls = ",".join(f"{name}://{address}" for name, address in self.addresses.items())
         settings = {
@@ -79,18 +82,21 @@ class ApacheKafka:
             capture_output=True,
         )
 
-    def start(self):
+    def launch(self):
         with (self._folder / "broker.log").open("a") as log:
             self._process = subprocess.Popen(
                 [*self._java, "kafka.Kafka", self._config], stdout=log, stderr=log
             )
+
+    def start(self):
+        self.launch()
         try:
-            self._await_port()
+            self.await_port()
         except BaseException:
             self.stop()
             raise
 
-    def _await_port(self):
+    def await_port(self):
         host, port = self.address.split(":")
         deadline = time.monotonic() + 120
         while time.monotonic() < deadline and self._process.poll() is None:
@@ -111,6 +117,30 @@ class ApacheKafka:
 
     def __exit__(self, *_):
         self.stop()
+
+
+@contextmanager
+def replicated_cluster(jars, folder):
+    """Three nodes by id, of which two must hold a message before it is acknowledged."""
+    controllers = {number: f"127.0.0.1:{free_port()}" for number in (1, 2, 3)}
+    shared = {
+        "controller.quorum.voters": ",".join(f"{n}@{each}" for n, each in controllers.items()),
+        "offsets.topic.replication.factor": 3,
+        "min.insync.replicas": 2,
+        "broker.session.timeout.ms": 6000,
+    }
+    nodes = {}
+    with ExitStack() as running:
+        for number, controller in controllers.items():
+            (own := folder / f"node-{number}").mkdir()
+            properties = shared | {"node.id": number}
+            nodes[number] = ApacheKafka(jars, own, properties=properties, controller=controller)
+            running.callback(nodes[number].stop)
+        for node in nodes.values():  # none opens its port before a majority runs
+            node.launch()
+        for node in nodes.values():
+            node.await_port()
+        yield nodes
 
 
 @asynccontextmanager

@@ -1,6 +1,5 @@
 """The service as a real process, on a real broker and store."""
 
-import asyncio
 import json
 import re
 
@@ -10,13 +9,13 @@ from monitor.kafka.config import KafkaConfig
 from monitor.service.portfolios.metrics import FAMILIES
 from monitor.store import Database, schema
 from tests.service.portfolios import support
-from tests.service.portfolios.support import stored_rows
+from tests.service.portfolios.support import assert_settles_on
 from tests.service.rig import eventually, rigged
 from tests.support.bars import disordered, read, sessions, simulated
 from tests.support.command import riskmon
-from tests.support.kafka import ApacheKafka, read_topic
+from tests.support.kafka import ApacheKafka
 from tests.support.needs import ROOT
-from tests.support.portfolios import batch, closes, portfolio, rows_of, write_positions
+from tests.support.portfolios import batch, portfolio, write_positions
 
 DAYS = sessions("2025-11-25", 3)
 BARS = simulated("2025-11-25", 3, tuple("ABCDEF"))
@@ -27,25 +26,6 @@ MORNING = BARS.minute < DAYS[1].open + 100
 def start(rig, folder, *flags, portfolios=PORTFOLIOS):
     write_positions(portfolios, folder / "positions.csv")
     return support.start(rig, folder, *flags)
-
-
-def assert_settles_on(rig, portfolios, bars):
-    expected = closes(portfolios, bars)
-    with Database(rig.store_url) as database:
-        eventually(lambda: stored_rows(database) == rows_of(expected), "the batch's closes")
-    wanted = {(c.portfolio.name, str(c.session.day)): c.measure.risk[0].tolist() for c in expected}
-
-    def are_published(messages):
-        found = sorted((m for m in messages if m["kind"] == "close"), key=lambda m: m["revision"])
-        return wanted == {
-            (m["portfolio"], m["session"]): [level["var"] for level in m["levels"]] for m in found
-        }
-
-    return published(rig, are_published)
-
-
-def published(rig, until):
-    return asyncio.run(read_topic(rig.broker, f"{rig.group}.portfolios", until, seconds=120))
 
 
 def shown(service):
