@@ -56,11 +56,15 @@ class KafkaConfig:
             }
         return options
 
-    async def ensure_topics(self, names: Iterable[str], policy: topics.Policy = "delete") -> None:
-        """Create those that are missing. Unless they are to be compacted, the first holds bars."""
+    async def ensure_topics(
+        self, names: Iterable[str], policy: topics.Policy = "delete", *, bars_first: bool = True
+    ) -> None:
+        """Create those that are missing, and refuse a topic of bars that is compacted."""
+        names, options = list(names), self.client_options()
+        bars_topic = names[0] if bars_first and policy == "delete" else None
         try:
             await topics.ensure(
-                self.client_options(), list(names), self.partitions, self.replication, policy
+                options, names, bars_topic, self.partitions, self.replication, policy
             )
         except (KafkaError, OSError) as error:
             raise BrokerUnreachableError(

@@ -9,8 +9,8 @@ class BrokerUnreachableError(RiskmonError):
     """No broker answered, which a later attempt may cure."""
 
 
-class MessageRefusedError(RiskmonError):
-    """The broker answered, and would refuse the same messages again."""
+class TopicRefusedError(RiskmonError):
+    """A topic cannot be used as it is set up, so a later attempt would fail alike."""
 
 
 OUTAGES = (BrokerUnreachableError, errors.KafkaError, OSError)  # OSError includes TimeoutError
@@ -30,10 +30,10 @@ _CURES = {
 }
 
 
-def as_refusal(error: BaseException, topic: str) -> MessageRefusedError | None:
+def as_refusal(error: BaseException, topic: str) -> TopicRefusedError | None:
     """A failed delivery as a refusal that names its cure; None if it is an outage."""
     if cure := _CURES.get(type(error)):
-        return MessageRefusedError(
+        return TopicRefusedError(
             f"Kafka refuses messages for topic {topic} ({type(error).__name__}); {cure}"
         )
     return None

@@ -49,7 +49,7 @@ class Publisher:
     async def publish(self, topic: str, messages: Iterable[Keyed], in_flight: int = 0) -> None:
         """Send (key, value) pairs, and wait until at most `in_flight` are unacknowledged.
 
-        Raises `MessageRefusedError`, after which it can be used again, or one of `OUTAGES`.
+        Raises `TopicRefusedError`, after which it can be used again, or one of `OUTAGES`.
         """
         try:
             async with asyncio.timeout(self._timeout):

@@ -11,8 +11,8 @@ from aiokafka.conn import AIOKafkaConnection
 from aiokafka.protocol.admin import DescribeConfigsRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
-from monitor.errors import RiskmonError
 from monitor.kafka.bootstrap import ClientOptions, first_to_answer
+from monitor.kafka.errors import TopicRefusedError
 
 _log = logging.getLogger(__name__)
 Policy = Literal["delete", "compact"]
@@ -23,11 +23,12 @@ _USUAL_REPLICAS = 3
 async def ensure(
     options: ClientOptions,
     names: Sequence[str],
+    bars_topic: str | None,
     partitions: int,
     replication: int | None,
     policy: Policy,
 ) -> None:
-    """Under `delete`, the first name is the bars'. `replication` is by default 3, or all."""
+    """`replication` is by default 3, or every broker."""
     async with first_to_answer(options) as (connection, narrowed):
         # The admin client would fetch the whole cluster's topics, or have the broker create ours.
         request = MetadataRequest(list(dict.fromkeys(names)), allow_auto_topic_creation=False)
@@ -36,7 +37,7 @@ async def ensure(
         for topic in cluster["topics"]:
             name, error = topic["topic"], errors.for_code(topic["error_code"])
             if error is errors.TopicAuthorizationFailedError:
-                raise RiskmonError(
+                raise TopicRefusedError(
                     f"Kafka denies this user the topic {name}; grant it Read on the topics that it "
                     "follows and Write on the topics that it sends to, which both imply Describe"
                 )
@@ -44,10 +45,10 @@ async def ensure(
                 missing.append(name)
             elif brokers > 1 and any(len(p["replicas"]) == 1 for p in topic["partitions"]):
                 _warn_of_one_replica(name, brokers)
-        if policy == "delete" and names[0] not in missing:
-            await _refuse_compaction(connection, names[0])
+        if bars_topic and bars_topic not in missing:
+            await _refuse_compaction(connection, bars_topic)
     replicas = replication or min(brokers, _USUAL_REPLICAS)
-    for name in await _create(narrowed, missing, partitions, replicas) if missing else ():
+    for name in await _create(narrowed, missing, partitions, replicas, policy) if missing else ():
         _log.info("created topic %s: %d partitions, replication %d", name, partitions, replicas)
         if replicas == 1 and brokers > 1:
             _warn_of_one_replica(name, brokers)
@@ -78,7 +79,7 @@ async def _refuse_compaction(connection: AIOKafkaConnection, topic: str) -> None
         )
         return
     if any(key == _POLICY and "compact" in (value or "") for key, value, *_ in entries):
-        raise RiskmonError(
+        raise TopicRefusedError(
             f"topic {topic} is compacted, so Kafka keeps only each symbol's newest bar; run "
             f"kafka-configs --alter --topic {topic} --add-config {_POLICY}=delete, and replay "
             "what it has lost"
@@ -103,14 +104,14 @@ async def _create(
         if error is errors.NoError:
             created.append(name)
         elif error is errors.TopicAuthorizationFailedError:
-            raise RiskmonError(
+            raise TopicRefusedError(
                 f"this user may not create the missing topic {name}; grant it Create, or have "
                 f"these topics created with {_POLICY}={policy}: {', '.join(names)}"
             )
         elif error.retriable:
             raise error(name)
         elif error is not errors.TopicAlreadyExistsError:
-            raise RiskmonError(
+            raise TopicRefusedError(
                 f"Kafka would not create topic {name} ({error.__name__}: {detail[0]}); "
                 "create it yourself, or check --partitions and --replication"
             )

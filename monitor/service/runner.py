@@ -13,10 +13,10 @@ from aiokafka.errors import IllegalStateError
 
 from monitor.backoff import Backoff
 from monitor.kafka.client import KafkaClient, Membership, ReassignedError, RecordBatch, connect
-from monitor.kafka.errors import OUTAGES, BrokerUnreachableError, MessageRefusedError
-from monitor.kafka.publisher import Keyed
+from monitor.kafka.errors import OUTAGES, BrokerUnreachableError
 from monitor.service.gaps import report_gap
 from monitor.service.metrics import Health
+from monitor.service.outputs import Outputs
 from monitor.service.retry import StoreRetry
 from monitor.tasks import race
 
@@ -24,7 +24,6 @@ _log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
 _PROBE_SECONDS = 2
-_REFUSAL_PAUSE_SECONDS = 30
 
 
 class ConsumerRunner(ABC):
@@ -35,16 +34,23 @@ class ConsumerRunner(ABC):
     """
 
     def __init__(
-        self, settings: Membership, topics: Sequence[str], health: Health, **options: object
+        self,
+        settings: Membership,
+        topics: Sequence[str],
+        health: Health,
+        optional_topics: Sequence[str] = (),
+        **options: object,
     ) -> None:
-        self._connect = partial(connect, settings, topics, self._release, **options)
+        required = [topic for topic in topics if topic not in optional_topics]
+        self._connect = partial(connect, settings, required, self._release, **options)
         self._servers = settings.broker.servers
         self._health = health
+        self._outputs = Outputs(settings.broker, health, optional_topics)
+        self._publish = self._outputs.publish
         self._retry = StoreRetry(health)
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=type(self).__name__)
         self._applied: dict[int, int] = {}
         self._drained_at = 0.0  # every bar that reached Kafka before this time has been applied
-        self._refused_at: dict[str, float] = {}
 
     async def run(self) -> None:
         """Serve until cancelled. Only the first connection may fail; outages are waited out."""
@@ -87,45 +93,13 @@ class ConsumerRunner(ABC):
             await self._off_loop(ingest, batches)
         return batches
 
-    async def _publish(
-        self, client: KafkaClient, topic: str, messages: Sequence[Keyed], *, is_result: bool = True
-    ) -> bool:
-        """Whether Kafka took them all. A topic that refuses is left alone for a while.
-
-        The service goes on meanwhile, and is not ready if it cannot publish results.
-        """
-        if not messages:
-            return True
-        if self._is_refusing(topic):
-            return False
-        try:
-            await client.publisher.publish(topic, messages)
-        except MessageRefusedError as refusal:
-            self._health.publish_errors.inc()
-            if topic not in self._refused_at:
-                _log.error("%s. Going on with the bars, and retrying", refusal)
-            self._refused_at[topic] = time.monotonic()
-            if is_result:
-                self._health.problems[f"topic {topic}"] = str(refusal)
-            return False
-        except OUTAGES:
-            self._health.publish_errors.inc()
-            raise
-        if self._refused_at.pop(topic, None):
-            self._health.problems.pop(f"topic {topic}", None)
-            _log.info("topic %s takes messages again", topic)
-        return True
-
-    def _is_refusing(self, topic: str) -> bool:
-        refused_at = self._refused_at.get(topic)
-        return refused_at is not None and time.monotonic() - refused_at < _REFUSAL_PAUSE_SECONDS
-
     async def _stay_connected(self) -> NoReturn:
         backoff, has_connected, problems = Backoff(), False, self._health.problems
         while True:
             try:
                 async with self._connect() as client:
                     has_connected = True
+                    await self._outputs.ensure_optional()
                     await self._use(client)
             except OUTAGES as error:
                 if not has_connected and isinstance(error, BrokerUnreachableError):

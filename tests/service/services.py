@@ -9,14 +9,14 @@ from monitor.service.symbols.settings import SymbolSettings
 from monitor.store import Store
 
 
-def symbol_service(rig, database):
-    settings = SymbolSettings(broker=rig.broker, topics=rig.topics, group=rig.group)
+def symbol_service(rig, database, broker=None):
+    settings = SymbolSettings(broker=broker or rig.broker, topics=rig.topics, group=rig.group)
     return SymbolService(settings, Store(database, settings.method, settings.calendars))
 
 
-def portfolio_service(rig, database, held):
+def portfolio_service(rig, database, held, broker=None):
     settings = PortfolioSettings(
-        broker=rig.broker,
+        broker=broker or rig.broker,
         limits=RiskLimits({}, 0.01),
         bars_topic=rig.topics.bars,
         topic=f"{rig.group}.portfolios",

@@ -24,7 +24,7 @@ COMPACTED, TINY = {"cleanup.policy": "compact"}, {"max.message.bytes": "100"}
 
 @pytest.fixture
 def rig(apache_broker, sqlite_rig, monkeypatch):
-    monkeypatch.setattr("monitor.service.runner._REFUSAL_PAUSE_SECONDS", 0.5)
+    monkeypatch.setattr("monitor.service.outputs._REFUSAL_PAUSE_SECONDS", 0.5)
     monkeypatch.setattr("monitor.service.symbols.service._CHECKPOINT_SECONDS", 1)
     return sqlite_rig
 

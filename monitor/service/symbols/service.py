@@ -38,7 +38,10 @@ class SymbolService(ConsumerRunner):
         self.store = store
         self.metrics = Metrics()
         self.committed: dict[int, int] = {}
-        super().__init__(settings, list(vars(settings.topics).values()), self.metrics)
+        topics = settings.topics
+        # A user's rights on Kafka may predate risk.ahead.
+        optional = [topics.ahead, topics.rejected]
+        super().__init__(settings, list(vars(topics).values()), self.metrics, optional)
         self._store = self._retry.wrap(store)
         self._processor: SymbolProcessor | None = None
         self.metrics.symbols.set_function(lambda: len(self.trackers()))
@@ -120,14 +123,13 @@ class SymbolService(ConsumerRunner):
         """What a topic refuses stays in the outbox, and holds up no other topic."""
         topics, share = vars(self.settings.topics), (partitions, client.partition_count)
         while True:
-            refused = [kind for kind, topic in topics.items() if self._is_refusing(topic)]
+            refused = [kind for kind, topic in topics.items() if self._outputs.is_refusing(topic)]
             unsent = await self._off_loop(self._store.unsent, *share, _OUTBOX_BATCH, refused)
             if not unsent:
                 return
             for kind, topic in topics.items():
                 own = {row: (m.key, m.message) for row, m in unsent.items() if m.kind == kind}
-                messages, is_result = list(own.values()), kind != "rejected"
-                if own and await self._publish(client, topic, messages, is_result=is_result):
+                if own and await self._publish(client, topic, list(own.values())):
                     await self._off_loop(self._store.mark_sent, list(own))
 
     async def _publish_live(self, client: KafkaClient, processor: SymbolProcessor) -> int:
