@@ -1,4 +1,5 @@
 import os
+import socket
 import uuid
 from pathlib import Path
 
@@ -59,6 +60,13 @@ def broker(tmp_path_factory):
 def apache_broker(kafka_jars, broker):
     """The broker, for tests of what the embedded one lacks."""
     return broker
+
+
+@pytest.fixture
+def silent():
+    """The address of a server that takes connections and never answers."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        yield f"127.0.0.1:{server.getsockname()[1]}"
 
 
 @pytest.fixture

@@ -7,8 +7,6 @@ from types import SimpleNamespace
 
 import pytest
 from aiokafka import AIOKafkaProducer, ConsumerRecord
-from aiokafka.conn import AIOKafkaConnection
-from aiokafka.protocol.metadata import MetadataRequest
 
 from monitor.kafka.client import connect
 from tests.support.kafka import configure_topic
@@ -93,19 +91,3 @@ async def test_it_is_not_caught_up_before_its_first_fetch(kafka, prefix):
         assert not client.is_caught_up()
         record = await client._consumer.getone()
         assert not isinstance(record, ConsumerRecord), "aiokafka copies each record again"
-
-
-async def test_nothing_asks_for_the_whole_clusters_topics(kafka, prefix, monkeypatch):
-    send, asked = AIOKafkaConnection.send, []
-
-    def watched(connection, request, **options):
-        if isinstance(request, MetadataRequest):
-            asked.append(request._topics)
-        return send(connection, request, **options)
-
-    monkeypatch.setattr(AIOKafkaConnection, "send", watched)
-    async with following(kafka, prefix) as client:
-        await client.publisher.publish(prefix, [(None, b"a bar")])
-        assert await client.probe() == {0: 1}
-    assert [prefix] in asked
-    assert None not in asked

@@ -1,6 +1,5 @@
 import asyncio
 import dataclasses
-import socket
 
 import pytest
 from aiokafka import AIOKafkaConsumer
@@ -17,13 +16,6 @@ async def test_an_unreachable_broker_is_named_with_the_cause():
     address = f"127.0.0.1:{free_port()}"
     with pytest.raises(BrokerUnreachableError, match=f"{address} .ConnectionRefusedError"):
         await KafkaConfig(address).ensure_topics(["bars"])
-
-
-@pytest.fixture
-def silent():
-    """The address of a server that takes connections and never answers."""
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        yield f"127.0.0.1:{server.getsockname()[1]}"
 
 
 async def test_silent_bootstrap_servers_hold_up_no_start(broker, silent, prefix):

@@ -28,6 +28,10 @@ def eventually(condition, what, seconds=120):
     return found
 
 
+async def until(condition, what):
+    await asyncio.to_thread(eventually, condition, what)
+
+
 class RunningMonitor:
     def __init__(self, command, log, env):
         self.port, self._log = free_port(), log

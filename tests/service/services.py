@@ -7,6 +7,11 @@ from monitor.service.portfolios.settings import PortfolioSettings
 from monitor.service.symbols.service import SymbolService
 from monitor.service.symbols.settings import SymbolSettings
 from monitor.store import Store
+from tests.support.bars import simulated
+from tests.support.portfolios import portfolio
+
+BARS = simulated("2025-11-24", 1, ("A", "B"))
+PORTFOLIOS = [portfolio(A=100, B=-40)]
 
 
 def symbol_service(rig, database, broker=None):
@@ -14,7 +19,7 @@ def symbol_service(rig, database, broker=None):
     return SymbolService(settings, Store(database, settings.method, settings.calendars))
 
 
-def portfolio_service(rig, database, held, broker=None):
+def portfolio_service(rig, database, held=PORTFOLIOS, broker=None):
     settings = PortfolioSettings(
         broker=broker or rig.broker,
         limits=RiskLimits({}, 0.01),
@@ -24,3 +29,6 @@ def portfolio_service(rig, database, held, broker=None):
         waits=GracePeriods(minute=0.5),
     )
     return PortfolioService(settings, database, held, reload=None)
+
+
+SERVICES = [symbol_service, portfolio_service]

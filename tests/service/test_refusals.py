@@ -1,7 +1,6 @@
 """Topics that would lose bars, and topics that refuse messages for good."""
 
 import asyncio
-from functools import partial
 
 import pytest
 
@@ -11,14 +10,10 @@ from monitor.service.gaps import report_gap
 from monitor.service.metrics import Metrics
 from monitor.store import Database
 from monitor.tasks import race
-from tests.service.rig import eventually
-from tests.service.services import portfolio_service, symbol_service
-from tests.support.bars import simulated
+from tests.service.rig import until
+from tests.service.services import BARS, PORTFOLIOS, SERVICES, portfolio_service, symbol_service
 from tests.support.kafka import configure_topic, read_topic
-from tests.support.portfolios import portfolio
 
-BARS = simulated("2025-11-24", 1, ("A", "B"))
-PORTFOLIOS = [portfolio(A=100, B=-40)]
 COMPACTED, TINY = {"cleanup.policy": "compact"}, {"max.message.bytes": "100"}
 
 
@@ -35,19 +30,41 @@ def database(rig):
         yield opened
 
 
-async def until(condition, what):
-    await asyncio.to_thread(eventually, condition, what)
-
-
 def count(service, name):
     return service.metrics.registry.get_sample_value(f"riskmon_{name}_total")
 
 
-@pytest.mark.parametrize("build", [symbol_service, partial(portfolio_service, held=PORTFOLIOS)])
+@pytest.mark.parametrize("build", SERVICES)
 async def test_neither_service_follows_a_compacted_topic(rig, database, build):
     await configure_topic(rig.broker, rig.topics.bars, COMPACTED)
     with pytest.raises(RiskmonError, match="is compacted"):
         await asyncio.wait_for(build(rig, database).run(), 60)
+
+
+@pytest.mark.slow
+async def test_both_services_count_what_compaction_once_removed(rig, database, caplog):
+    async def kept():
+        found = await read_topic(rig.broker, topic, lambda bars: bars[-1:] == [{"last": 1}])
+        return len(found)
+
+    topic, eager = rig.topics.bars, {"segment.ms": "1", "min.cleanable.dirty.ratio": "0.01"}
+    await configure_topic(rig.broker, topic, eager)
+    await asyncio.to_thread(rig.send, BARS, 0)
+    await asyncio.sleep(0.1)  # so that the next message ends their segment
+    await asyncio.to_thread(rig.send_raw, [(b"Z", b'{"last": 1}')], 0)
+    await configure_topic(rig.broker, topic, COMPACTED | eager)
+    async with asyncio.timeout(120):
+        while await kept() > 3:  # noqa: ASYNC110
+            await asyncio.sleep(0.2)
+    await configure_topic(rig.broker, topic, {"cleanup.policy": "delete"})
+    monitor, portfolios = (build(rig, database) for build in SERVICES)
+
+    def have_counted():
+        counts = count(monitor, "expired_messages"), count(portfolios, "portfolio_expired_messages")
+        return counts == (len(BARS) - 2,) * 2
+
+    await race(monitor.run(), portfolios.run(), until(have_counted, "the lost bars counted"))
+    assert caplog.text.count("as after compaction, so BARS ARE MISSING") == 2
 
 
 async def test_a_rejection_that_is_refused_holds_up_no_bar_and_is_kept(rig, database, caplog):

@@ -2,7 +2,6 @@
 
 import asyncio
 import dataclasses
-from functools import partial
 
 import pytest
 from aiokafka.protocol.admin import CreateAclsRequest, DescribeAclsRequest
@@ -14,17 +13,12 @@ from monitor.service.symbols.settings import Topics
 from monitor.store import Database
 from monitor.tasks import race
 from tests.service.portfolios import support
-from tests.service.rig import eventually, rigged
-from tests.service.services import portfolio_service, symbol_service
-from tests.support.bars import simulated
+from tests.service.rig import rigged, until
+from tests.service.services import BARS, PORTFOLIOS, SERVICES, symbol_service
 from tests.support.kafka import ApacheKafka
-from tests.support.portfolios import portfolio
 
 pytestmark = pytest.mark.slow
 
-BARS = simulated("2025-11-24", 1, ("A", "B"))
-PORTFOLIOS = [portfolio(A=100, B=-40)]
-SERVICES = [symbol_service, partial(portfolio_service, held=PORTFOLIOS)]
 RESULTS = [*(kind for kind in vars(Topics()) if kind != "bars"), "portfolios"]
 OPTIONAL = ["ahead", "rejected"]
 # Kafka's codes.
@@ -98,10 +92,6 @@ def managed(kafka, prefix, tmp_path, monkeypatch):
         yield Managed(kafka, rig, database)
 
 
-async def until(condition, what):
-    await asyncio.to_thread(eventually, condition, what)
-
-
 async def refusal_of(service):
     with pytest.raises(RiskmonError) as refused:
         await asyncio.wait_for(service.run(), 60)
@@ -164,11 +154,12 @@ async def test_optional_topics_can_come_later_and_miss_nothing(managed, may_writ
     async def check():
         await asyncio.to_thread(rig.send_raw, [(b"A", b"junk")])
         await asyncio.to_thread(rig.send, BARS)
-        await asyncio.to_thread(rig.assert_settles_on, BARS)
+        await asyncio.to_thread(rig.read, "daily", lambda closes: len(closes) == 2)
+        await until(lambda: sum(monitor.committed.values()) == len(BARS) + 1, "every bar stored")
         assert not monitor.metrics.problems
         await managed.provide(OPTIONAL)
-        for kind in OPTIONAL:
-            await asyncio.to_thread(rig.read, kind, len)
+        await asyncio.to_thread(rig.assert_settles_on, BARS)
+        await asyncio.to_thread(rig.read, "rejected", len)
 
     await race(monitor.run(), check())
     assert sum(cure in line for line in caplog.messages) == len(OPTIONAL)
