@@ -22,7 +22,7 @@ def setting(name: str, value: object = None) -> str:
     flag = f"--{name.replace('_', '-')}"
     if isinstance(value, Mapping):
         value = ",".join(f"{key}={item}" for key, item in value.items())
-    if value is None:
+    if value is None or value is True:
         return flag
     return f"{flag} {value!r}" if " " in str(value) else f"{flag} {value}"
 

@@ -30,6 +30,7 @@ class ReadingKeywords(TypedDict, total=False):
 
     symbol: str | None
     timezone: str | None
+    ignore_offsets: bool
     stamp: Stamp | None
     date_order: DateOrder | None
     decimal: DecimalMark | None

@@ -21,7 +21,7 @@ Files = Annotated[
     list[Path],
     typer.Argument(
         metavar="FILE...",
-        help="Minute bars: CSV, JSON Lines, Parquet or xlsx, also packed or in folders.",
+        help="Bars, trades or quotes: CSV, JSON, Parquet, Arrow or xlsx, also packed; folders.",
         show_default=False,
     ),
 ]
@@ -65,10 +65,13 @@ class FileOptions(TableOptions):
 
     symbol: Annotated[str | None, option("Files", "The symbol of files that hold none.")] = None
     timezone: Annotated[
-        str | None, option("Files", "The zone of times without an offset, such as UTC.")
+        str | None, option("Files", "The zone of times whose offset is absent or wrong.")
     ] = None
+    ignore_offsets: Annotated[
+        bool, option("Files", "Read marked and epoch times as if they had no zone.")
+    ] = False
     stamp: Annotated[
-        Literal["start", "end"] | None, option("Files", "Which end of its minute a time marks.")
+        Literal["start", "end"] | None, option("Files", "Which end of its bar a time marks.")
     ] = None
     date_order: Annotated[
         Literal["dmy", "mdy", "ymd"] | None, option("Files", "How to read 01/02/03.")

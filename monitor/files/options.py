@@ -16,7 +16,10 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 
 # What `columns` may assign. One command can read both kinds of file, and each takes its own.
-BAR_ROLES = ("symbol", "time", "date", "open", "high", "low", "close", "volume")
+BAR_ROLES = (
+    *("symbol", "time", "date", "open", "high", "low", "close", "volume"),
+    *("bid", "ask", "contract"),
+)
 POSITION_ROLES = (
     *("portfolio", "quantity", "side", "currency", "base_currency", "multiplier", "price"),
     *("value", "type", "detail", "ignore"),
@@ -28,8 +31,9 @@ class ReadOptions:
     """The user's settings for reading files. None leaves a matter to the evidence in each file.
 
     `symbol` is for files that name none inside, and `timezone` for times without an offset.
-    `columns` maps a role, such as `close`, to a column's name or its number from 1. Prices are
-    divided by `price_scale`.
+    `columns` maps a role, such as `close`, to a column's name or its number from 1, or to
+    `none`. Prices are divided by `price_scale`. With `ignore_offsets`, times are read as if they
+    had no zone marked.
     """
 
     symbol: str | None = None
@@ -40,6 +44,7 @@ class ReadOptions:
     encoding: str | None = None
     columns: Mapping[str, str | int] | None = None
     price_scale: float | None = None
+    ignore_offsets: bool = False
 
     def __post_init__(self) -> None:
         if self.symbol is not None and not is_valid_symbol(self.symbol):
@@ -94,12 +99,16 @@ class ReadOptions:
                 continue
             if (number := _find_column(table, str(name))) is not None:
                 numbers[role] = number
-            elif role != "symbol":
+            elif role != "symbol" and not self.lacks(role):
                 raise RiskmonError(
                     f"{table.name} has no column {name!r} among {table.column_list()}; check "
                     f"{setting('columns')}"
                 )
         return numbers
+
+    def lacks(self, role: str) -> bool:
+        """Whether `columns` says that no column has this role."""
+        return str((self.columns or {}).get(role, "")).lower() == "none"
 
 
 def _find_column(table: Table, name: str) -> int | None:

@@ -61,9 +61,11 @@ class Calendar:
         self, name: str, closures: frozenset[date] = frozenset(), hours: TradingHours | None = None
     ) -> None:
         self.name = name
-        schedule, sessions = _load_sessions(hours or BUILT_IN_HOURS.get(name) or name)
+        hours = hours or BUILT_IN_HOURS.get(name)
+        schedule, sessions = _load_sessions(hours or name)
         kept = [session.day not in closures for session in sessions]
         self.timezone = schedule.timezone
+        self.holidays_of = hours.holidays if hours else name
         self.holidays_end = schedule.holidays_end
         self.sessions = list(compress(sessions, kept))
         self.edges = schedule.edges[kept]

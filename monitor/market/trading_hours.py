@@ -61,9 +61,13 @@ class TradingHours:
         hours = cls(zones[0], dated(clocks), frozenset(weekdays) or MONDAY_TO_FRIDAY, holidays)
         if hours.edges[-1] - hours.edges[0] > DAY:
             raise ValueError("their spans overlap, or cover more than 24 hours")
-        if sum(hours.edges[1::2]) - sum(hours.edges[::2]) < _MIN_SESSION:
+        if not hours.is_long_enough:
             raise ValueError(f"a session needs at least {_MIN_SESSION} minutes")
         return hours
+
+    @property
+    def is_long_enough(self) -> bool:
+        return sum(self.edges[1::2]) - sum(self.edges[::2]) >= _MIN_SESSION
 
     def __str__(self) -> str:
         clocks = [f"{edge % DAY // 60:02}:{edge % 60:02}" for edge in self.edges]
@@ -102,6 +106,15 @@ def dated(clocks: Iterable[int]) -> tuple[int, ...]:
         edges.append(edges[-1] + ((clock - edges[-1]) % DAY or DAY))
     shift = (edges[0] + edges[-1]) // 2 // DAY * DAY
     return tuple(edge - shift for edge in edges)
+
+
+def on_the_wall(minutes: NDArray[np.int64], zone: str) -> NDArray[np.int64]:
+    """Minutes since the epoch, of any shape, as a clock in `zone` shows them."""
+    if zone == "UTC":
+        return minutes
+    utc = pd.DatetimeIndex((minutes.ravel() * 60).view("datetime64[s]"), tz="UTC")
+    wall = utc.tz_convert(zone).tz_localize(None).to_numpy().astype("datetime64[m]")
+    return wall.view(np.int64).reshape(minutes.shape)
 
 
 def is_timezone(name: str) -> bool:

@@ -17,6 +17,10 @@ EstimatorName = Literal["rrm", "rq"]
 WINDOW_REACH_SESSIONS = 5
 
 
+# A session with more minutes in a row without a bar is `partial`.
+MAX_GAP_MINUTES = 30
+
+
 class Quality(IntEnum):
     """How far a result can be trusted. The values are stored: never renumber them."""
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.compiled import compiled
+from monitor.risk.method import MAX_GAP_MINUTES
 
 INSIDE_BAR = -1.0
 # A price over five times, or under a fifth of, the one before is more often wrong than real.
 SUSPECT_MOVE = math.log(5)
-MAX_GAP_MINUTES = 30
 THIN_BELOW = 0.9
 # A bad print: a move of this many typical moves, then one that takes back nearly all of it.
 _REVERSAL_MOVES = 12.0

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.risk.arrays import Floats
-from monitor.risk.path import MAX_GAP_MINUTES, SUSPECT_MOVE
+from monitor.risk.method import MAX_GAP_MINUTES
+from monitor.risk.path import SUSPECT_MOVE
 
 STEP_MINUTES = 5
 MIN_RETURNS_PER_FACTOR = 30

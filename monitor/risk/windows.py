@@ -7,10 +7,9 @@ import numpy as np
 
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.compiled import compiled
-from monitor.risk.method import Quality
+from monitor.risk.method import MAX_GAP_MINUTES, Quality
 from monitor.risk.moving_average import fit_moving_average
 from monitor.risk.path import (
-    MAX_GAP_MINUTES,
     count_bars,
     count_reversals,
     fill_triples,

@@ -43,6 +43,19 @@ def market(first="2024-03-13", days=2, *, extended=False, price=100.0, calendar=
     )
 
 
+def merged(bars, step):
+    """Bars of `step` minutes, counted from each open and from the end of each break."""
+    stretch = (bars["ts"].diff() != pd.Timedelta(minutes=1)).cumsum()
+    groups = bars.groupby([stretch, stretch.groupby(stretch).cumcount() // step])
+    rules = dict(zip(["ts", *VALUES], ["first", "first", "max", "min", "last", "sum"], strict=True))
+    return groups.agg(rules).reset_index(drop=True)
+
+
+def around_the_clock(calendar, first="2024-06-06", days=4):
+    """Bars for every minute of sessions that have no rush."""
+    return market(first, days, calendar=calendar).assign(volume=100)
+
+
 def on_wall(bars, zone=NEW_YORK, late=0):
     """The same bars with unmarked times in `zone`, `late` minutes after their start."""
     wall = bars["ts"].dt.tz_convert(zone).dt.tz_localize(None)
@@ -57,6 +70,7 @@ def to_frame(chunks):
                     "symbol": pd.Index(bars.symbols).take(bars.code),
                     "ts": pd.to_datetime(bars.minute * 60, unit="s", utc=True),
                     **{name: getattr(bars, name) for name in VALUES},
+                    "minutes": bars.interval,
                 }
             )
             for bars in chunks

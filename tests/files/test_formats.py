@@ -9,6 +9,7 @@ import zipfile
 
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from monitor.files.formats import containers, delimited
@@ -29,6 +30,13 @@ def zipped(members):
     return packed.getvalue()
 
 
+def arrow(new_writer):
+    table, saved = pa.Table.from_pandas(BARS), io.BytesIO()
+    with new_writer(saved, table.schema, options=pa.ipc.IpcWriteOptions(compression="lz4")) as file:
+        file.write_table(table, max_chunksize=500)
+    return saved.getvalue()
+
+
 def workbook(**sheets):
     saved = io.BytesIO()
     with pd.ExcelWriter(saved) as writer:
@@ -41,6 +49,9 @@ SAVED = {
     "gzip": lambda: gzip.compress(CSV.encode()),
     "bzip2": lambda: bz2.compress(CSV.encode()),
     "xz": lambda: lzma.compress(CSV.encode()),
+    "zstd": lambda: pa.compress(CSV.encode(), "zstd", asbytes=True),
+    "feather": lambda: arrow(pa.ipc.new_file),
+    "arrow stream": lambda: arrow(pa.ipc.new_stream),
     "gzip in zip": lambda: zipped({"AAPL.csv.gz": gzip.compress(CSV.encode()), "__MACOSX/a": ""}),
     "parquet": lambda: BARS.to_parquet(),
     "parquet with an index": lambda: BARS.set_index("ts").rename_axis(None).to_parquet(),
@@ -113,9 +124,11 @@ REFUSED = {
     "6 names in its header but 10 cells": lambda: CSV.replace(".", ","),
     "stray quote": lambda: "\n".join([HEADER, *LINES[:200], '1,1,1,1,1,"1', *LINES[200:]]),
     "second header": lambda: CSV + BARS[["ts", *VALUES[::-1]]].to_csv(index=False),
-    "not in the order open, high, low, close": lambda: BARS[
-        ["ts", "low", "high", "open", "close"]
-    ].to_csv(index=False, header=False),
+    "not in the order open, high, low, close": lambda: BARS[["ts", *VALUES[::-1]]].to_csv(
+        index=False, header=False
+    ),
+    "unfinished Arrow": lambda: arrow(pa.ipc.new_file)[:-100],
+    "or cut short": lambda: pa.compress(CSV.encode(), "zstd", asbytes=True)[:-200],
     "its columns are not time": lambda: BARS.iloc[:, :3].to_csv(index=False, header=False),
     "too many rows to drop": lambda: "\n".join(
         [HEADER, *LINES[:600], *(line[:-1] + "K" for line in LINES[600:])]
@@ -128,6 +141,7 @@ def test_a_refusal_names_the_file_and_the_cause(save, cause):
     message = refusal(save(REFUSED[cause]()))
     assert cause in message
     assert "AAPL.csv" in message
+    assert len(message) < 500
 
 
 def test_a_missing_file_is_named(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 
 from monitor.errors import RiskmonError
 from monitor.files import ReadOptions, bars_from_frame, read_bars, read_unordered
-from monitor.files.bars import merge, spool
+from monitor.files.bars import external_sort, spool
 from monitor.files.formats import columnar
 from tests.files.support import (
     CALENDARS,
@@ -27,7 +27,7 @@ BARS = market()
 @pytest.mark.parametrize("seed", range(4))
 def test_the_external_merge_equals_a_plain_sort(save, monkeypatch, seed):
     monkeypatch.setattr(spool, "_ROWS_IN_MEMORY", 700)
-    monkeypatch.setattr(merge, "BLOCK_ROWS", 256)
+    monkeypatch.setattr(external_sort, "BLOCK_ROWS", 256)
     monkeypatch.setattr(columnar, "BLOCK_ROWS", 100 + 70 * seed)
     rng = np.random.default_rng(seed)
     files = [
@@ -74,7 +74,7 @@ def test_no_temporary_file_is_left(save, tmp_path, monkeypatch):
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
     read(save(BARS.to_csv().encode("utf-16")))
-    refusal(save(BARS[::5].to_csv().encode("utf-16")))
+    refusal(save(BARS[::30].to_csv().encode("utf-16")))
     assert not list(scratch.iterdir())
 
 
@@ -107,7 +107,7 @@ def test_a_frame_is_read_as_a_file_is(form):
     [
         (BARS[:0], "no rows of data"),
         (BARS.drop(columns="ts"), "no column of times"),
-        (BARS[::5], "five-minute bars"),
+        (BARS[::30], "30-minute bars"),
     ],
 )
 def test_a_frame_is_refused_as_a_file_is(frame, cause):

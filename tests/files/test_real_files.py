@@ -51,8 +51,10 @@ def test_markets_that_never_close(shared, name, rows, first):
     assert "24/7" in (refusal(path) if rows == 10 else read(path).report)
 
 
-def test_five_minute_bars_are_refused_as_such(shared):
-    assert "five-minute bars" in refusal(shared / "data/vendors/tradingview/SP_SPX, 5 (1).csv")
+def test_five_minute_bars_are_read_as_such(shared):
+    found = read(shared / "data/vendors/tradingview/SP_SPX, 5 (1).csv")
+    assert "5-minute bars of SPX" in found.report
+    assert set(found.bars["minutes"]) == {5}
 
 
 @pytest.mark.parametrize(("folder", "files"), [("us-2020", 8), ("history", 13)])

@@ -12,7 +12,8 @@ from monitor.engine.portfolios.measure import is_usable
 from monitor.engine.portfolios.session_panel import SessionPanel
 from monitor.engine.portfolios.window import STALE_MINUTES, Status, Window
 from monitor.risk.arrays import Floats, Ints
-from monitor.risk.path import MAX_GAP_MINUTES, SUSPECT_MOVE
+from monitor.risk.method import MAX_GAP_MINUTES
+from monitor.risk.path import SUSPECT_MOVE
 
 _SPLIT_RATIO = 1.4  # short of 3 for 2, the smallest common split
 

@@ -7,8 +7,8 @@ from monitor.engine.portfolios.measure import Measure
 from monitor.engine.portfolios.window import Status, Window
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.estimator import Estimator
-from monitor.risk.method import Quality
-from monitor.risk.path import MAX_GAP_MINUTES, SUSPECT_MOVE, count_bars
+from monitor.risk.method import MAX_GAP_MINUTES, Quality
+from monitor.risk.path import SUSPECT_MOVE, count_bars
 from monitor.risk.portfolio import portfolio_risk
 
 

@@ -16,9 +16,13 @@ _TRACE = 1e-9
 
 
 class Activity:
-    """The volume of each minute on the file's own clock. Spans include `start` but not `stop`."""
+    """The volume at each time stamp on the file's own clock, for bars of `interval` minutes.
 
-    def __init__(self, blocks: Iterable[Bars]) -> None:
+    Spans include `start` but not `stop`.
+    """
+
+    def __init__(self, blocks: Iterable[Bars], interval: int) -> None:
+        self.interval = interval
         minutes, volume = np.empty(0, dtype=np.int64), np.empty(0)
         for bars in blocks:
             minutes = np.concatenate([minutes, bars.minute])
@@ -44,7 +48,9 @@ class Activity:
         return self.minutes[self._index(start)], self.minutes[self._index(stop) - 1]
 
     def runs_around_the_clock(self) -> bool:
-        by_hour = np.bincount(self.minutes[::7] // 60 % 24, minlength=24)
+        by_hour = np.bincount(
+            self.minutes[:: 7 if self.interval == 1 else 1] // 60 % 24, minlength=24
+        )
         return bool((by_hour > by_hour.max() / 4).sum() >= 22)
 
     def _index(self, minutes: Minutes) -> NDArray[np.intp]:

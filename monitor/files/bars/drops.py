@@ -2,7 +2,12 @@
 
 from collections import Counter
 
-from monitor.errors import RiskmonError
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from monitor.errors import RiskmonError, setting
+from monitor.files.formats.table import distinct
 from monitor.files.notes import plural
 from monitor.market.bars import Rejection
 
@@ -21,7 +26,7 @@ _WORDS = {
 _NOT_UNDERSTOOD = (Rejection.MALFORMED, Rejection.BAD_SYMBOL, Rejection.BAD_TIMESTAMP)
 
 # A few odd rows are footers and slips. More than this mean that the file is misunderstood.
-_TOLERATED_ROWS = 10
+TOLERATED_ROWS = 10
 _TOLERATED_SHARE = 0.05
 
 
@@ -39,15 +44,16 @@ class Drops:
                 self._examples.setdefault(reason, str(example)[:60])
 
     def refuse_if_many(self, name: str, kept: int) -> None:
-        tolerated = max(_TOLERATED_ROWS, _TOLERATED_SHARE * (kept + self._counts.total()))
+        tolerated = max(TOLERATED_ROWS, _TOLERATED_SHARE * (kept + self._counts.total()))
         if self._counts[Rejection.OFF_GRID] > tolerated:
             raise RiskmonError(
-                f"{name} holds ticks or bars shorter than a minute, with "
-                f"{self._describe(Rejection.OFF_GRID)}; riskmon needs one-minute bars"
+                f"{name} has {self._describe(Rejection.OFF_GRID)}, as when times are rounded or "
+                "trades are mixed with bars; export it again"
             )
         if sum(self._counts[reason] for reason in _NOT_UNDERSTOOD) > tolerated:
             raise RiskmonError(
-                f"{name} has too many rows to drop: {self}; mend them, or export it again"
+                f"{name} has too many rows to drop: {self}; mend them, or name the right columns "
+                f"with {setting('columns')}"
             )
 
     def __bool__(self) -> bool:
@@ -60,3 +66,17 @@ class Drops:
         rows = self._counts[reason]
         example = f" (such as {self._examples[reason]!r})" if reason in self._examples else ""
         return f"{plural(rows, 'row')} {_WORDS[reason]}{example}"
+
+
+class Sieve:
+    """Which rows of a batch are kept. A row is dropped for the first reason that applies."""
+
+    def __init__(self, drops: Drops, kept: NDArray[np.bool_]) -> None:
+        self.kept = kept.copy()
+        self._drops = drops
+
+    def drop(self, reason: Rejection, rows: NDArray[np.bool_], cells: pa.Array = None) -> None:
+        if (rows := rows & self.kept).any():
+            example = None if cells is None else distinct(cells.slice(rows.argmax(), 1))[0][0]
+            self._drops.add(reason, int(rows.sum()), example)
+            self.kept &= ~rows

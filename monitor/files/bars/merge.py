@@ -1,4 +1,4 @@
-"""An external merge sort: bars in any order in, time order without duplicates out."""
+"""The bars of all files in time order, with the last version of each."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.errors import RiskmonError
-from monitor.files.bars.spool import BLOCK_ROWS, Spool, concatenate
+from monitor.files.bars.external_sort import ExternalSort
+from monitor.files.bars.spool import Spool
 from monitor.market.bars import Bars, minute_to_datetime
-
-# Every 64th time of each sorted run stays in memory, as its index.
-_STRIDE = 64
 
 # No revision moves this many closes of one symbol this far: those are two instruments.
 _CLASHES = 30
 _CLASH_RATIO = 1.25
+# A stray row can shorten one version of a bar. This many are two series of different intervals.
+_OVERLAPS = 10
 
 
 class Merger:
@@ -25,31 +25,22 @@ class Merger:
         self.duplicates = 0
         self.revised = 0
         self._symbols = symbols
-        self._pending: list[Bars] = []
-        self._pending_rows = 0
-        self._runs = Spool(symbols)
-        self._indexes: list[NDArray[np.int64]] = []
+        self._sort = ExternalSort(symbols)
         self._latest: dict[int, int] | None = {}  # by code, while no bar can have come twice
 
     def add(self, bars: Bars) -> None:
         self._watch_for_repeats(bars)
-        if len(bars) > BLOCK_ROWS // 2:  # a run of its own needs no copying
-            self._end_run()
-        self._pending.append(bars)
-        self._pending_rows += len(bars)
-        if self._pending_rows >= BLOCK_ROWS:
-            self._end_run()
+        self._sort.add(bars)
 
     def merged(self, symbols: Sequence[str]) -> Iterator[Bars]:
         """Blocks ordered by time, then as in `symbols`, which their codes index.
 
         Of several versions of a bar, the one added last is kept.
         """
-        self._end_run()
         rank = {symbol: code for code, symbol in enumerate(symbols)}
         recode = np.array([rank.get(symbol, -1) for symbol in self._symbols], dtype=np.int32)
         clashes = np.zeros(len(symbols), dtype=np.int64)
-        for window in self._windows():
+        for window in self._sort.windows():
             bars = replace(window, symbols=symbols, code=recode[window.code])
             key = bars.minute * len(symbols) + bars.code
             if (key[1:] > key[:-1]).all():
@@ -64,11 +55,10 @@ class Merger:
 
     def unmerged(self) -> Spool | None:
         """The bars in no order, with their first codes; None if some may be repeats."""
-        self._end_run()
-        return None if self._latest is None else self._runs
+        return None if self._latest is None else self._sort.runs()
 
     def close(self) -> None:
-        self._runs.close()
+        self._sort.close()
 
     def _watch_for_repeats(self, bars: Bars) -> None:
         """Notices the usual case: each batch goes on with one symbol, in rising time."""
@@ -81,33 +71,15 @@ class Merger:
         else:
             self._latest = None
 
-    def _end_run(self) -> None:
-        if self._pending_rows:
-            run = concatenate(self._pending)
-            if (run.minute[1:] < run.minute[:-1]).any():
-                run = run[np.argsort(run.minute, kind="stable")]
-            self._runs.append(run)
-            self._indexes.append(run.minute[::_STRIDE].copy())
-        self._pending, self._pending_rows = [], 0
-
-    def _windows(self) -> Iterator[Bars]:
-        """All rows of one span of time after another, each about a block, in order of adding."""
-        step = BLOCK_ROWS // _STRIDE
-        ends = np.unique(np.sort(np.concatenate(self._indexes))[step::step]).tolist()
-        taken = [0] * len(self._indexes)
-        for end in [*ends, np.iinfo(np.int64).max]:
-            parts = []
-            for run, index in enumerate(self._indexes):
-                if (stop := int(index.searchsorted(end)) * _STRIDE) > taken[run]:
-                    rows = self._runs.read(run, slice(taken[run], stop))
-                    parts.append(rows[: rows.minute.searchsorted(end)])
-                    taken[run] += len(parts[-1])
-            if any(parts):
-                yield concatenate(parts)
-
     def _compare(self, old: Bars, new: Bars, clashes: NDArray[np.int64]) -> None:
         self.duplicates += len(old)
         self.revised += int((old.close != new.close).sum())
+        if len(rows := np.flatnonzero(old.interval != new.interval)) >= _OVERLAPS:
+            raise RiskmonError(
+                f"{old.symbols[old.code[rows[0]]]} has both {old.interval[rows[0]]}-minute and "
+                f"{new.interval[rows[0]]}-minute bars for "
+                f"{minute_to_datetime(old.minute[rows[0]]):%Y-%m-%d}; read only the shorter ones"
+            )
         far = np.abs(np.log(new.close / old.close)) > np.log(_CLASH_RATIO)
         clashes += np.bincount(old.code[far], minlength=len(clashes))
         if clashes.max() >= _CLASHES:

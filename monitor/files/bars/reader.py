@@ -2,12 +2,15 @@
 
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
 
 from monitor.errors import RiskmonError
-from monitor.files.bars.layout import VOCABULARY
+from monitor.files.bars.column_names import VOCABULARY
+from monitor.files.bars.hours_check import HoursChecks
+from monitor.files.bars.lean import as_lean
 from monitor.files.bars.merge import Merger
 from monitor.files.bars.source import BarSource
 from monitor.files.bars.spool import concatenate
@@ -65,15 +68,18 @@ def _read(
     """Read every table, and give the merger that holds their bars, and their sorted symbols."""
     codes = SymbolCodes()
     found: set[str] = set()
+    hours = HoursChecks()
     try:
         with closing(tables), closing(Merger(codes.symbols)) as merger:
             for table in tables:
-                reader = TableReader(table, calendars, options, codes)
+                reader = TableReader(as_lean(table), calendars, options, codes)
                 for bars in reader:
                     merger.add(bars)
                 found |= reader.symbols
-                for note in reader.notes():
+                for note in chain(reader.notes(), hours.take(reader.hours)):
                     report(note)
+            for note in hours.take([]):
+                report(note)
             if not found:
                 raise RiskmonError("no file was given; name a file or folder of minute bars")
             symbols = sorted(found)

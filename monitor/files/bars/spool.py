@@ -8,11 +8,11 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.market.bars import Bars
+from monitor.market.bars import COLUMNS, Bars
 
 BLOCK_ROWS = 65_536
 _ROWS_IN_MEMORY = 1_000_000
-_DTYPES = [np.dtype(kind) for kind in (np.int32, np.int64, *[np.float64] * 5)]
+_DTYPES = [np.dtype(kind) for kind in (np.int32, np.int64, *[np.float64] * 5, np.uint8)]
 
 
 class _OnDisk(NamedTuple):
@@ -73,4 +73,4 @@ def concatenate(parts: Sequence[Bars]) -> Bars:
 
 
 def _columns(bars: Bars) -> list[NDArray[Any]]:
-    return [bars.code, bars.minute, bars.open, bars.high, bars.low, bars.close, bars.volume]
+    return [getattr(bars, name) for name in COLUMNS]

@@ -54,7 +54,7 @@ def _evident_encoding(document: Document) -> str | None:
                 return encoding
         raise RiskmonError(
             f"{document.name} is in no format that riskmon reads; save it as CSV, JSON Lines, "
-            "Parquet or xlsx, plain or in gzip or zip"
+            "Parquet, Arrow or xlsx, plain or in gzip, zstd or zip"
         )
     try:
         for _ in _decode(document, "utf-8", "strict"):

@@ -1,8 +1,9 @@
-"""Tables that know their types: Parquet files and DataFrames."""
+"""Tables that know their types: Parquet and Arrow files, and DataFrames."""
 
 import re
 from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -14,19 +15,19 @@ from monitor.files.bars.spool import BLOCK_ROWS
 from monitor.files.formats.containers import MAX_BYTES, Document, check_size
 from monitor.files.formats.table import Batch, Table, plain_name
 
-# How pandas stores a two-level column name in Parquet.
+# How pandas stores a two-level column name in these formats.
 _PAIR = re.compile(r"\('(.*)', '(.*)'\)")
 
 
 @contextmanager
 def parquet_table(document: Document, vocabulary: Container[str]) -> Iterator[Table]:
-    with _refusing_damage(document):
+    with _refusing_damage(document, "Parquet"):
         file = pq.ParquetFile(document.path, buffer_size=2**20, pre_buffer=False)
     names = file.schema_arrow.names
 
     def batches(numbers: Sequence[int]) -> Iterator[Batch]:
         wanted = [names[number] for number in numbers]
-        with _refusing_damage(document):
+        with _refusing_damage(document, "Parquet"):
             for batch in file.iter_batches(BLOCK_ROWS, columns=wanted, use_threads=True):
                 yield Batch({number: _flat(batch[names[number]]) for number in numbers})
 
@@ -35,9 +36,33 @@ def parquet_table(document: Document, vocabulary: Container[str]) -> Iterator[Ta
         check_size(document.name, file.metadata.num_rows * 8 * len(names), MAX_BYTES)
         if len(set(names)) < len(names):
             raise RiskmonError(f"{document.name} has two columns of one name; rename one")
-        labels = [pair.groups() if (pair := _PAIR.fullmatch(name)) else name for name in names]
-        header, tickers = _levels(labels, vocabulary)
+        header, tickers = _levels(_labels(names), vocabulary)
         yield Table(str(document.name), header, batches, tickers, ["Parquet"], prefers_point=True)
+
+
+@contextmanager
+def arrow_table(document: Document, vocabulary: Container[str]) -> Iterator[Table]:
+    """The table in an Arrow file, which Feather also is, or in an Arrow stream."""
+    is_file = document.head(6) == b"ARROW1"
+
+    def stored() -> Iterator[Any]:
+        """The schema, and then each batch."""
+        with _refusing_damage(document, "Arrow"), pa.OSFile(str(document.path)) as source:
+            reader = pa.ipc.open_file(source) if is_file else pa.ipc.open_stream(source)
+            yield reader.schema
+            yield from (
+                map(reader.get_batch, range(reader.num_record_batches)) if is_file else reader
+            )
+
+    def batches(numbers: Sequence[int]) -> Iterator[Batch]:
+        size = 0
+        for batch in islice(stored(), 1, None):
+            check_size(document.name, size := size + batch.nbytes, MAX_BYTES)
+            for start in range(0, len(batch), BLOCK_ROWS):
+                yield Batch({n: _flat(batch[n].slice(start, BLOCK_ROWS)) for n in numbers})
+
+    header, tickers = _levels(_labels(next(stored()).names), vocabulary)
+    yield Table(str(document.name), header, batches, tickers, ["Arrow"], prefers_point=True)
 
 
 def frame_table(frame: pd.DataFrame, vocabulary: Container[str]) -> Table:
@@ -57,6 +82,10 @@ def frame_table(frame: pd.DataFrame, vocabulary: Container[str]) -> Table:
 
     header, tickers = _levels(labels, vocabulary)
     return Table("the DataFrame", header, batches, tickers, prefers_point=True)
+
+
+def _labels(names: Sequence[str]) -> list[Any]:
+    return [pair.groups() if (pair := _PAIR.fullmatch(name)) else name for name in names]
 
 
 def _levels(labels: Sequence[Any], vocabulary: Container[str]) -> tuple[list[str], list[str]]:
@@ -100,10 +129,11 @@ def _flat(column: Any) -> pa.Array:
 
 
 @contextmanager
-def _refusing_damage(document: Document) -> Iterator[None]:
+def _refusing_damage(document: Document, form: str) -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, OSError) as error:
         raise RiskmonError(
-            f"{document.name} is a damaged or unfinished Parquet file ({error}); write it again"
+            f"{document.name} is a damaged or unfinished {form} file ({error!s:.120}); write it "
+            "again"
         ) from None

@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import IO, Any
 
+import pyarrow as pa
+
 from monitor.errors import RiskmonError
 from monitor.files.notes import Note, Report
 
@@ -27,10 +29,11 @@ _COMPRESSIONS: dict[bytes, tuple[str, Callable[[Path], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh": ("bzip2", bz2.open),
     b"\xfd7zXZ": ("xz", lzma.open),
+    b"\x28\xb5\x2f\xfd": ("zstd", lambda path: pa.input_stream(path, compression="zstd")),
 }
 SUFFIXES = frozenset(
     {".csv", ".tsv", ".txt", ".json", ".jsonl", ".ndjson", ".parquet", ".pq", ".xlsx"}
-    | {".gz", ".bz2", ".xz", ".zip"}
+    | {".arrow", ".arrows", ".feather", ".ipc", ".gz", ".bz2", ".xz", ".zst", ".zstd", ".zip"}
 )
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 

@@ -55,7 +55,7 @@ class Table:
         for text in texts if self.code_page_guessed else ():
             if not text.isascii():
                 raise RiskmonError(
-                    f"{self.name} is not Unicode, so {text!r} may be misread; "
+                    f"{self.name} is not Unicode, so {text[:60]!r} may be misread; "
                     f"name its code page, such as {setting('encoding', 'cp1252')}"
                 )
         return [unicodedata.normalize("NFKC", text) for text in texts], index

@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from monitor.files.formats.charsets import as_utf8
-from monitor.files.formats.columnar import parquet_table
+from monitor.files.formats.columnar import arrow_table, parquet_table
 from monitor.files.formats.containers import Document, documents, scratch_path
 from monitor.files.formats.delimited import delimited_table
 from monitor.files.formats.records import json_rows
@@ -18,6 +18,7 @@ from monitor.files.formats.workbooks import sheets
 from monitor.files.notes import Report
 
 _JSON_START = re.compile(rb'(\s*(```|//|#).*)*+\s*(\{\s*["}]|\[\s*[\[\]{"\d])')
+_COLUMNAR = {b"PAR1": parquet_table, b"ARROW1\0\0": arrow_table, b"\xff\xff\xff\xff": arrow_table}
 
 Delimited = Callable[[Document, Container[str]], Table]
 
@@ -44,8 +45,8 @@ def _tables(
     document: Document, vocabulary: Container[str], encoding: str | None, delimited: Delimited
 ) -> Iterator[Table]:
     magic = document.head(4)
-    if magic == b"PAR1":
-        with parquet_table(document, vocabulary) as table:
+    if columnar := _COLUMNAR.get(magic) or _COLUMNAR.get(document.head(8)):
+        with columnar(document, vocabulary) as table:
             yield replace(table, form=[*table.form, *document.packing])
     elif magic == b"PK\x03\x04":
         for sheet, rows in sheets(document, vocabulary):

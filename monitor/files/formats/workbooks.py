@@ -42,7 +42,7 @@ def sheets(document: Document, vocabulary: Container[str]) -> Iterator[tuple[str
             yield fallback, _rows(workbook.get_sheet_by_name(fallback))
     except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
         raise RiskmonError(
-            f"{document.name} is a damaged workbook ({error}); save it again"
+            f"{document.name} is a damaged workbook ({error!s:.120}); save it again"
         ) from None
 
 

@@ -78,7 +78,7 @@ def settle_order(texts: Collection[str], name: str) -> DateOrder:
         choices = " or ".join(
             f"{setting('date_order', o)} for {found[text][o]:%d %B %Y}" for o in orders
         )
-        raise RiskmonError(f"{name} does not show which date {text!r} is; pass {choices}")
+        raise RiskmonError(f"{name} does not show which date {text[:60]!r} is; pass {choices}")
     return orders[0]
 
 

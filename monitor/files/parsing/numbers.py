@@ -85,7 +85,7 @@ class NumberReader:
                     doubtful = doubtful or found[0].as_py()
         if doubtful:
             raise RiskmonError(
-                f"{self._table.name} does not show whether {doubtful!r} has decimals or "
+                f"{self._table.name} does not show whether {doubtful[:60]!r} has decimals or "
                 f"thousands; pass {setting('decimal', 'point')} or {setting('decimal', 'comma')}"
             )
         return "point"

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from monitor.files.formats.table import Table, as_text, distinct, is_text, map_distinct
-from monitor.files.options import DateOrder
+from monitor.files.options import DateOrder, ReadOptions
 from monitor.files.parsing.dates import needs_order, readings, settle_order
 from monitor.market.trading_hours import is_timezone
 
@@ -37,6 +37,7 @@ _PARTS = (
     r"(?P<rest>[^(]*)(?:\(.*\))?$"
 )
 _COMPACT = r"^((?:19|20)\d{6})[ T_-]?(\d\d)(\d\d)(\d\d)?(Z|[+-]\d\d:?\d\d)?$"
+_COMPACT_MS = r"^((?:19|20)\d{6})[ T](\d\d)(\d\d)(\d\d)(\d{3})$"
 _CLOCK = re.compile(r"(\d+):(\d+)(?::(\d+)(?:[.,:](\d+))?)?\s*([ap])?", re.IGNORECASE)
 _OFFSET = re.compile(r"(?:Z|UTC|GMT)|(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?", re.IGNORECASE)
 
@@ -55,13 +56,17 @@ class _Parts(NamedTuple):
 
 
 class TimeReader:
-    """Reads the times of a table from one column, or from a date's and a clock's."""
+    """Reads the times of a table from one column, or from a date's and a clock's.
 
-    def __init__(self, table: Table, columns: Sequence[int], stated: DateOrder | None) -> None:
+    With `ignore_offsets`, each time is what its clock shows, which for an epoch time is UTC's.
+    """
+
+    def __init__(self, table: Table, columns: Sequence[int], options: ReadOptions) -> None:
         self.date_order: DateOrder | None = None
         self._table = table
         self._columns = columns
-        self._stated = stated
+        self._stated = options.date_order
+        self._ignore_offsets = options.ignore_offsets
         self._clock_digits = 4
 
     def read(self, cells: Sequence[pa.Array]) -> Times:
@@ -71,13 +76,15 @@ class TimeReader:
             times.milliseconds[map_distinct(clock.clock, bool) == 0] = np.nan
             return times
         (column,) = cells
-        if is_text(column):
+        if is_text(column) and not self._ignore_offsets:
             column = _typed(as_text(column))
         if pa.types.is_timestamp(column.type):
+            column = pc.local_timestamp(column) if self._ignore_offsets else column
             counts = column.cast(pa.int64()).to_numpy(zero_copy_only=False)
             marked = np.full(len(column), column.type.tz is not None)
             return Times(counts * _UNIT_MS[column.type.unit], marked)
         numeric = _from_numbers(column)
+        numeric.marked[:] &= not self._ignore_offsets
         spelt = np.isnan(numeric.milliseconds)
         if spelt.any():
             numeric.milliseconds[spelt], numeric.marked[spelt] = self._assemble(
@@ -87,6 +94,8 @@ class TimeReader:
 
     def _assemble(self, parts: _Parts) -> Times:
         wall = map_distinct(parts.date, self._day) * _DAY_MS + map_distinct(parts.clock, _clock)
+        if self._ignore_offsets:
+            return Times(wall, np.zeros(len(wall), dtype=np.bool_))
         zones, index = distinct(parts.zone)
         for number, zone in enumerate(zones):
             if zone:
@@ -192,6 +201,7 @@ def _from_numbers(cells: pa.Array) -> Times:
 def _split(cells: pa.Array) -> _Parts:
     """A cell without a clock is all date."""
     text = pc.utf8_trim(as_text(cells).fill_null(""), ' \t"\u00a0')
+    text = pc.replace_substring_regex(text, _COMPACT_MS, r"\1 \2:\3:\4.\5")
     text = pc.replace_substring_regex(text, _COMPACT, r"\1 \2:\3:\4\5")
     text = pc.replace_substring_regex(text, r"(\d\d:\d\d):($|[Z+-])", r"\1\2")
     parts = pc.extract_regex(text, _PARTS)
