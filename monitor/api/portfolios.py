@@ -8,6 +8,7 @@ import pandas as pd
 
 from monitor.api.feedback import progress, report
 from monitor.api.frames import frame_of
+from monitor.api.horizons import chosen_horizons
 from monitor.api.portfolio_notes import note_doubts, note_limits, note_several_markets, warn
 from monitor.api.reading import BarSet, FilePath, Origin, ReadingKeywords, actions_of, as_bar_set
 from monitor.api.symbols import DEFAULT_METHOD
@@ -55,7 +56,7 @@ def portfolio_risk(
     after every so many minutes. Either adds the columns `horizon`, `elapsed`, `pnl` and
     `pnl_since_close`. So does a portfolio on several markets, whose default is `1d`.
     """
-    wanted = chosen_horizons(horizons)
+    wanted = chosen_horizons(horizons, get_args(AnyHorizon))
     if every is not None and (not isinstance(every, int) or every < 1):
         raise RiskmonError(f"{setting('every')} takes whole minutes from 1, not {every!r}")
     if forecasts and (wanted or every):
@@ -109,15 +110,6 @@ def daily_histories(
             warn(portfolio, "has no risk on any day, so there is nothing to score")
         elif history:
             yield history, grid.calendar
-
-
-def chosen_horizons(horizons: str | Iterable[str] | None) -> list[AnyHorizon]:
-    names = horizons.split(",") if isinstance(horizons, str) else horizons or ()
-    names = {str(name).strip() for name in names} - {""}
-    if unknown := sorted(names - {*get_args(AnyHorizon)}):
-        choices = ", ".join(get_args(AnyHorizon))
-        raise RiskmonError(f"{setting('horizons')} cannot hold {unknown[0]!r}; choose {choices}")
-    return [horizon for horizon in get_args(AnyHorizon) if horizon in names]
 
 
 def _figures(

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Unpack
+from typing import Unpack, get_args
 
 import pandas as pd
 
 from monitor.api.feedback import report, tracked
 from monitor.api.frames import frame_of
+from monitor.api.horizons import chosen_horizons
 from monitor.api.portfolio_notes import note_doubts
-from monitor.api.portfolios import chosen_horizons, read_portfolios
+from monitor.api.portfolios import read_portfolios
 from monitor.api.reading import BarSet, FilePath, Origin, ReadingKeywords, actions_of, as_bar_set
 from monitor.api.symbols import DEFAULT_METHOD
 from monitor.engine.portfolios.batch import PortfolioBatch
@@ -51,7 +52,7 @@ def what_if(
     `before`, then a `trade` for each in its turn, then `after`. The trades' changes add up to that
     of `after`, and are positive where risk falls. A limit's use is the loss over the limit.
     """
-    wanted, bars = chosen_horizons(horizons), as_bar_set(bars, reading)
+    wanted, bars = chosen_horizons(horizons, get_args(AnyHorizon)), as_bar_set(bars, reading)
     portfolios = read_portfolios(positions, bars, base_currency)
     limits = RiskLimits.of(
         portfolios, method, var_limits, es_limits, limit_level, limit_warning, limit_horizon

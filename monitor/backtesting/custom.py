@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from monitor.backtesting.scores import session_dates
+from monitor.backtesting.sample import session_dates
 from monitor.errors import RiskmonError, setting
 from monitor.risk.arrays import Floats
 from monitor.risk.forecasts import FORECASTERS, Forecaster

@@ -4,13 +4,15 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
-from monitor.backtesting.scores import BacktestSample, Score
+from monitor.backtesting.sample import BacktestSample
+from monitor.backtesting.scores import Score
 
 
 def why_no_days(samples: Sequence[BacktestSample]) -> str:
     left_out: Counter[str] = sum((Counter(sample.left_out) for sample in samples), Counter())
     if left_out:
-        return f"no day can be scored ({_reasons(left_out)}); give a longer history"
+        what = "forecast" if samples[0].horizon else "day"
+        return f"no {what} can be scored ({_reasons(left_out)}); give a longer history"
     return "there is no closed session to score; check the input and the period"
 
 
@@ -18,7 +20,8 @@ def days_left_out(samples: Sequence[BacktestSample]) -> Iterator[str]:
     for sample in samples:
         total = sum(sample.left_out.values())
         why = f" ({_reasons(sample.left_out)})" if total else ""
-        yield f"{sample.name}: days scored {len(sample.days):,}, left out {total:,}{why}"
+        what = f"{sample.horizon} forecasts" if sample.horizon else "days"
+        yield f"{sample.name}: {what} scored {len(sample.days):,}, left out {total:,}{why}"
 
 
 def _reasons(left_out: Mapping[str, int]) -> str:
@@ -37,6 +40,8 @@ def caveats(samples: Sequence[BacktestSample], scores: Sequence[Score]) -> Itera
                     f"{sample.name} at {level}: FZ0, DM, Z1 and Z2 leave out the days on which "
                     f"an ES was not negative ({undefined:,})"
                 )
+    if scores[0].horizon:
+        yield "`days` counts forecasts, which overlap; `effective_days` is what they are worth"
     if any(score.breaches < 2 for score in scores):
         yield "Z1 needs a breach, and its p-value needs two; with fewer they are blank"
     if any(math.isnan(score.dm_p) and not math.isnan(score.dm) for score in scores):

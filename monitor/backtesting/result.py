@@ -11,8 +11,10 @@ import pandas as pd
 
 from monitor.backtesting.notes import caveats, days_left_out, why_no_days
 from monitor.backtesting.report import page
-from monitor.backtesting.scores import BacktestSample, Score, score_all, session_dates
-from monitor.backtesting.verdict import headline, judge
+from monitor.backtesting.sample import BacktestSample, session_dates
+from monitor.backtesting.scores import Score, score_all
+from monitor.backtesting.time_of_day import breaches_by_time
+from monitor.backtesting.verdict import by_horizon, headline, judge
 from monitor.errors import RiskmonError, setting
 
 # The losses are left out: a figure that has seen the day's return wins them by copying it.
@@ -28,13 +30,16 @@ class BacktestResult:
     `scores` has the rows of `riskmon backtest`, and `notes` say what they leave out.
     """
 
-    def __init__(self, samples: Sequence[BacktestSample], source: str, in_sample: bool) -> None:
+    def __init__(
+        self, samples: Sequence[BacktestSample], source: str, in_sample: bool = False
+    ) -> None:
         self._samples, self._source, self._in_sample = samples, source, in_sample
         self._scores = score_all(samples)
         if not self._scores:
             raise RiskmonError(why_no_days(samples))
         columns = IN_SAMPLE_COLUMNS if in_sample else [field.name for field in fields(Score)]
-        self.scores = pd.DataFrame(map(attrgetter(*columns), self._scores), columns=list(columns))
+        columns = [name for name in columns if name != "horizon" or self._scores[0].horizon]
+        self.scores = pd.DataFrame(map(attrgetter(*columns), self._scores), columns=columns)
         self.notes = [*days_left_out(samples), *caveats(samples, self._scores)]
 
     @cached_property
@@ -45,6 +50,7 @@ class BacktestResult:
                 {
                     "symbol": sample.name,
                     "session": session_dates(sample.days),
+                    **_when(sample),
                     "forecaster": forecaster,
                     "level": level,
                     "var": risk[:, 0, column],
@@ -61,13 +67,25 @@ class BacktestResult:
         return pd.concat(parts, ignore_index=True)
 
     @cached_property
+    def by_time(self) -> pd.DataFrame:
+        """The breach rates by the time of day of the forecasts; empty without horizons."""
+        return breaches_by_time(self._samples)
+
+    @cached_property
     def verdict(self) -> pd.DataFrame:
-        """By forecaster, a `grade` (pass, warn, fail or unknown) and the `finding` in words."""
-        scores = headline(self._scores)
-        names = list(dict.fromkeys(score.forecaster for score in scores))
-        verdicts = [judge([s for s in scores if s.forecaster == name]) for name in names]
-        index = pd.Index(names, name="forecaster")
-        return pd.DataFrame(verdicts, index=index, columns=["grade", "finding"])
+        """By any horizon and by forecaster, a `grade` and the `finding` in words.
+
+        The grade is pass, warn, fail or unknown.
+        """
+        rows = [
+            (horizon, name, *judge([score for score in scores if score.forecaster == name]))
+            for horizon, own in by_horizon(self._scores).items()
+            for scores in [headline(own)]
+            for name in dict.fromkeys(score.forecaster for score in scores)
+        ]
+        frame = pd.DataFrame(rows, columns=["horizon", "forecaster", "grade", "finding"])
+        frame = frame.set_index(["horizon", "forecaster"])
+        return frame if self._scores[0].horizon else frame.droplevel("horizon")
 
     def to_html(self, path: str | PathLike[str] | None = None) -> str:
         """The report: one page that loads nothing. With `path`, it is also written there."""
@@ -85,6 +103,10 @@ class BacktestResult:
 
     def __repr__(self) -> str:
         return (self.scores if self._in_sample else self.verdict).to_string()
+
+
+def _when(sample: BacktestSample) -> dict[str, object]:
+    return {"elapsed": sample.timing.elapsed, "horizon": sample.horizon} if sample.timing else {}
 
 
 def check_report(path: str | PathLike[str] | None, in_sample: bool) -> None:

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.backtesting.scores import REFERENCE, BacktestSample
+from monitor.backtesting.sample import BacktestSample
+from monitor.backtesting.scores import REFERENCE
 from monitor.engine.history import past_of
 from monitor.engine.results import DailyResult
 from monitor.market.calendars import Calendar

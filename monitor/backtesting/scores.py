@@ -1,57 +1,31 @@
 """From forecasts beside the returns that followed, to one row of statistics for each."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import date
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Final
 
 import numpy as np
-import pandas as pd
 from scipy.special import chdtrc
 
+from monitor.backtesting.sample import BacktestSample, pooled
 from monitor.backtesting.statistics.coverage import independence, kupiec
 from monitor.backtesting.statistics.losses import fz0, pinball
 from monitor.backtesting.statistics.means import ByDate, bootstrap_p, design_effect, diebold_mariano
-from monitor.risk.arrays import Floats, Ints
+from monitor.backtesting.statistics.overlap import overlap_effect
+from monitor.risk.ahead.state import HORIZONS, STEP_MINUTES, Horizon
+from monitor.risk.arrays import Ints
 from monitor.risk.traffic_light import Light, traffic_light
 
-POOLED = "ALL"
 REFERENCE: Final = "ar1"
+AHEAD = "ahead"
 # With fewer, a VaR that is far too mild passes Kupiec's test, and even has the lowest loss.
 MIN_EXPECTED_BREACHES = 5
 
 
-def session_dates(ordinals: Ints) -> pd.DatetimeIndex:
-    return pd.to_datetime(ordinals - date(1970, 1, 1).toordinal(), unit="D")
-
-
-@dataclass(frozen=True, slots=True)
-class BacktestSample:
-    """The scored days of one symbol or portfolio, on each of which every forecaster has figures.
-
-    `days` (date ordinals, rising) and `returns` have shape (T,), and T may be 0. `forecasts` holds
-    each forecaster's VaR and ES, shape (T, 2, levels). `left_out` counts other days by reason.
-    A level that was added to a store has NaN figures on the days before.
-    """
-
-    name: str
-    levels: tuple[float, ...]
-    days: Ints
-    returns: Floats
-    forecasts: Mapping[str, Floats]
-    left_out: Mapping[str, int]
-
-    def where_issued(self, column: int) -> "BacktestSample":
-        """The days that have figures at one level."""
-        rows = np.isfinite([risk[:, 0, column] for risk in self.forecasts.values()]).all(axis=0)
-        forecasts = {name: risk[rows] for name, risk in self.forecasts.items()}
-        return replace(self, days=self.days[rows], returns=self.returns[rows], forecasts=forecasts)
-
-    def with_negative_es(self, column: int) -> Ints:
-        """The rows on which FZ0, Z1 and Z2 are defined for every forecaster, at one level."""
-        shortfalls = [risk[:, 1, column] for risk in self.forecasts.values()]
-        return np.flatnonzero(np.max(shortfalls, axis=0) < 0)
+def reference_for(horizon: Horizon | None) -> str:
+    """The forecaster that the others' losses are set against."""
+    return AHEAD if horizon else REFERENCE
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -59,6 +33,7 @@ class Score:
     """One forecaster at one level; docs/backtests.md defines each. NaN is "not defined"."""
 
     symbol: str
+    horizon: Horizon | None
     forecaster: str
     level: float
     days: int
@@ -80,26 +55,16 @@ class Score:
 
 
 def score_all(samples: Sequence[BacktestSample]) -> list[Score]:
-    """The scores of each sample that has days, then those of their pool if there are several.
+    """The scores of each sample that has days, then those of each horizon's pool of several.
 
-    All have the same levels and forecasters.
+    All have the same levels.
     """
     scored = [sample for sample in samples if len(sample.days)]
     scores = [score for sample in scored for score in _scores(sample, symbols=1)]
-    if len(scored) > 1:
-        scores += _scores(_pool(scored), len(scored))
+    for horizon in None, *HORIZONS:
+        if len(alike := [sample for sample in scored if sample.horizon == horizon]) > 1:
+            scores += _scores(pooled(alike), len(alike))
     return scores
-
-
-def _pool(samples: Sequence[BacktestSample]) -> BacktestSample:
-    days = np.concatenate([sample.days for sample in samples])
-    order = np.argsort(days, kind="stable")
-    returns = np.concatenate([sample.returns for sample in samples])
-    forecasts = {
-        forecaster: np.concatenate([sample.forecasts[forecaster] for sample in samples])[order]
-        for forecaster in samples[0].forecasts
-    }
-    return BacktestSample(POOLED, samples[0].levels, days[order], returns[order], forecasts, {})
 
 
 def _scores(sample: BacktestSample, symbols: int) -> Iterator[Score]:
@@ -115,28 +80,36 @@ def _score(sample: BacktestSample, forecaster: str, column: int, symbols: int) -
     var = sample.forecasts[forecaster][:, 0, column]
     breached = sample.returns <= var
     breaches = int(breached.sum())
-    dependence = design_effect(ByDate.of(breached.astype(np.float64), sample.days))
+    dependence = _dependence(sample, forecaster, column)
     effective_days = round(days / dependence)
     coverage = kupiec(breaches, days, level) / dependence
     # A pool has no single "day before".
-    clustering = independence(breached) if symbols == 1 else math.nan
+    clustering = independence(breached[_in_succession(sample)]) if symbols == 1 else math.nan
 
     rows = sample.with_negative_es(column)
-    dates, returns, breached = sample.days[rows], sample.returns[rows], breached[rows]
+    reference = reference_for(sample.horizon)
+    dates, returns, breached = sample.blocks[rows], sample.returns[rows], breached[rows]
     losses = {
         name: fz0(returns, risk[rows, 0, column], risk[rows, 1, column], level)
         for name, risk in sample.forecasts.items()
-        if name in (forecaster, REFERENCE)
+        if name in (forecaster, reference)
     }
     dm = dm_p = math.nan
-    if forecaster != REFERENCE and REFERENCE in losses:
-        dm, dm_p = diebold_mariano(ByDate.of(losses[forecaster] - losses[REFERENCE], dates))
+    if forecaster != reference and reference in losses:
+        dm, dm_p = diebold_mariano(ByDate.of(losses[forecaster] - losses[reference], dates))
 
     depths = returns / sample.forecasts[forecaster][rows, 1, column]
     z1 = ByDate.of(depths[breached], dates[breached])
     z2 = ByDate.of(np.where(breached, depths / level, 0.0), dates)
+    z1_p, trials, separate_trials = bootstrap_p(z1, 1.0), len(rows), len(z2.sums)
+    if sample.horizon:
+        # Blocks with a breach are often too few to resample, so the breaches must agree.
+        singly = ByDate.of(depths[breached], rows[breached])
+        z1_p = float(np.maximum(z1_p, bootstrap_p(singly, 1.0, dependence)))
+        trials = separate_trials = round(len(rows) / dependence)
     return Score(
         symbol=sample.name,
+        horizon=sample.horizon,
         forecaster=forecaster,
         level=level,
         days=days,
@@ -144,18 +117,36 @@ def _score(sample: BacktestSample, forecaster: str, column: int, symbols: int) -
         pinball=float(pinball(sample.returns, var, level).mean()),
         fz0=ByDate.of(losses[forecaster], dates).mean,
         kupiec_p=float(chdtrc(1, coverage)),
-        christoffersen_p=float(chdtrc(2, coverage + clustering)),
+        christoffersen_p=float(chdtrc(2, coverage + clustering / dependence)),
         z1=z1.mean,
-        z1_p=bootstrap_p(z1, 1.0),
+        z1_p=z1_p,
         z2=z2.mean,
-        z2_p=bootstrap_p(z2, 1.0) if breaches else _no_breach_p(len(z2.sums), level),
+        z2_p=bootstrap_p(z2, 1.0) if breaches else _no_breach_p(separate_trials, level),
         traffic_light=traffic_light(round(breaches / dependence), effective_days, level),
         dm=dm,
-        dm_p=dm_p if len(rows) * level >= MIN_EXPECTED_BREACHES else math.nan,
+        dm_p=dm_p if trials * level >= MIN_EXPECTED_BREACHES else math.nan,
         hit_frequency=breaches / days,
         symbols=symbols,
         effective_days=effective_days,
     )
+
+
+def _dependence(sample: BacktestSample, forecaster: str, column: int) -> float:
+    """How many of the sample's rows hold the evidence of one independent forecast."""
+    breached = sample.returns <= sample.forecasts[forecaster][:, 0, column]
+    seen = design_effect(ByDate.of(breached.astype(np.float64), sample.blocks))
+    if sample.horizon is None:
+        return seen
+    surprises = sample.surprises(forecaster, column)
+    promised = overlap_effect(surprises, sample.days, sample.blocks, sample.levels[column])
+    return max(seen, promised) if breached.any() else promised
+
+
+def _in_succession(sample: BacktestSample) -> Ints:
+    """The rows, ordered so that each forecast follows one that had ended when it was made."""
+    if sample.timing is None or sample.horizon == "30m":
+        return np.arange(len(sample.days))
+    return np.argsort(sample.timing.elapsed // STEP_MINUTES, kind="stable")
 
 
 def _no_breach_p(dates: int, level: float) -> float:

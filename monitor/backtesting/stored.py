@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator
 
 import sqlalchemy as sa
 
+from monitor.backtesting.sample import BacktestSample
 from monitor.backtesting.samples import REALIZED, Closed, Scope, recorded
-from monitor.backtesting.scores import BacktestSample
 from monitor.errors import RiskmonError, setting
 from monitor.market.calendars import Calendars
 from monitor.market.periods import Period

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from monitor.backtesting.scores import MIN_EXPECTED_BREACHES, REFERENCE, Score
+from monitor.backtesting.scores import MIN_EXPECTED_BREACHES, Score, reference_for
+from monitor.risk.ahead.state import HORIZONS, Horizon
 
 SIGNIFICANCE = 0.05
 
@@ -20,8 +21,14 @@ def percent(level: float) -> str:
     return f"{100 * level:.4g}%"
 
 
+def by_horizon(scores: Sequence[Score]) -> dict[Horizon | None, list[Score]]:
+    """From the shortest horizon. Open-to-close scores have none."""
+    groups = {each: [s for s in scores if s.horizon == each] for each in (None, *HORIZONS)}
+    return {horizon: own for horizon, own in groups.items() if own}
+
+
 def headline(scores: Sequence[Score]) -> list[Score]:
-    """The scores that the verdict rests on: the pool's, or else the only symbol's."""
+    """Of one horizon's scores, those behind the verdict: the pool's, or the only symbol's."""
     return [score for score in scores if score.symbols > 1] or list(scores)
 
 
@@ -44,7 +51,7 @@ def ranking(scores: Sequence[Score]) -> str:
     if math.isnan(best.dm_p):
         return f"{text}."
     lead = "is significant" if best.dm_p < SIGNIFICANCE else "could be chance"
-    return f"{text}; its lead over {REFERENCE} {lead} (p = {best.dm_p:.2g})."
+    return f"{text}; its lead over {reference_for(best.horizon)} {lead} (p = {best.dm_p:.2g})."
 
 
 _VERDICTS = _OFTEN, _AMBER, _DEEP, _CLUSTERED, _RARE, _UNKNOWN, _KEPT = (

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from monitor.cli.files import FileOptions
-from monitor.cli.options import CalendarOptions, MethodOptions, PeriodOptions
+from monitor.cli.options import ActionsFile, CalendarOptions, MethodOptions, PeriodOptions
 from monitor.cli.output import FormatOption, note, print_frame
+from monitor.cli.portfolio.options import BaseCurrency
 from monitor.cli.progress import on_terminal
 
 
@@ -27,6 +28,11 @@ def backtest(
     positions: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Score these portfolios, not the symbols.")
     ] = None,
+    base_currency: BaseCurrency = "",
+    horizons: Annotated[
+        str, typer.Option(help="Of 30m, close, 1d: score risk ahead, every 30 minutes, instead.")
+    ] = "",
+    actions: ActionsFile = None,
     in_sample: Annotated[
         bool, typer.Option("--in-sample", help="Test each day's own realized figures instead.")
     ] = False,
@@ -51,7 +57,10 @@ def backtest(
             settings.build(),
             start=start,
             end=end,
+            horizons=horizons,
+            actions=actions,
             positions=positions,
+            base_currency=base_currency,
             store=store,
             in_sample=in_sample,
         )

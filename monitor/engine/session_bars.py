@@ -6,6 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendar
@@ -61,6 +62,10 @@ class SessionBars:
     @property
     def volumes(self) -> Floats:
         return self.values[1, 1:]
+
+    def has_close(self) -> NDArray[np.bool_]:
+        """Whether a bar ends with each minute; shape (N,)."""
+        return ~np.isnan(self.values[0, 1:])
 
     def filled(self) -> int:
         """The number of minutes up to and including the latest bar."""

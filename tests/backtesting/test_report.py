@@ -9,6 +9,7 @@ from monitor.backtesting.scores import score_all
 from monitor.backtesting.verdict import judge, ranking
 from tests.support.histories import sample_of
 from tests.support.needs import need
+from tests.support.overlapping import KnownMarket
 
 RETURNS = np.random.default_rng(0).normal(0, 0.01, 2000)
 
@@ -51,6 +52,14 @@ def test_among_many_symbols_the_worst_is_drawn_and_named():
     assert page.count("<svg") == MAX_CHARTED
     assert "<summary>WORST at 1%" in page
     assert "ar1 has a red light on WORST." in page
+
+
+def test_a_day_of_forecasts_is_drawn_by_its_worst():
+    [sample] = KnownMarket("30m", 0.05).samples(40)
+    breached = sample.returns <= sample.forecasts["ahead"][:, 0, 0]
+    page = render([sample], score_all([sample]), "", [])
+    assert page.count('<circle class="breach"') == len(set(sample.days[breached])) < breached.sum()
+    assert f"breached on {breached.sum()} of" in page
 
 
 def test_the_page_in_a_browser(tmp_path):

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 from scipy.signal import lfilter
 
-from monitor.backtesting.scores import BacktestSample
+from monitor.backtesting.sample import BacktestSample
 from monitor.risk.history import RiskHistory
 from monitor.risk.normal import normal_risk
 

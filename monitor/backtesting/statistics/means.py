@@ -55,19 +55,24 @@ def design_effect(breaches: ByDate) -> float:
     return max(float((breaches.residuals**2).sum() / independent), 1.0)
 
 
-def bootstrap_p(sample: ByDate, expected: float) -> float:
-    """The two-sided studentised bootstrap's p-value; NaN if the dates do not vary."""
-    if not sample.varies:
+def bootstrap_p(sample: ByDate, expected: float, dependence: float = 1.0) -> float:
+    """The two-sided studentised bootstrap's p-value; NaN if the dates do not vary.
+
+    It takes `dependence` dates to hold the evidence of one.
+    """
+    separate = round(len(sample.sums) / dependence)
+    if not sample.varies or separate < 2:
         return math.nan
     # Most dates have no breach and are alike, so draw how often each distinct one comes up.
     distinct, repeats = np.unique([sample.residuals, sample.counts], axis=1, return_counts=True)
     residuals, counts = distinct
     dates = len(sample.sums)
     observed = abs(sample.mean - expected) * sample.counts.sum() / math.hypot(*sample.residuals)
+    observed /= math.sqrt(dependence)
     generator = np.random.default_rng(_SEED)
     as_extreme = 0
     for _ in range(_DRAWS // _DRAWS_AT_ONCE):
-        drawn = generator.multinomial(dates, repeats / dates, _DRAWS_AT_ONCE)
+        drawn = generator.multinomial(separate, repeats / dates, _DRAWS_AT_ONCE)
         total = (drawn * residuals).sum(axis=1)
         shift = total / (drawn * counts).sum(axis=1)
         spread = np.sqrt((drawn * (residuals - shift[:, None] * counts) ** 2).sum(axis=1))

@@ -55,6 +55,7 @@ class Night(NamedTuple):
 
     gaps: Floats
     adjustments: Floats
+    suspect_splits: list[int]
 
 
 class BarCache:
@@ -166,17 +167,17 @@ class BarCache:
         if index not in self._nights:
             closes, opens = self.closes_before(index), self.summary(index).opens
             day = self.calendar.sessions[index].day
-            gaps = np.array(
-                [
-                    overnight(close, open_, self._actions.get((symbol, day))).gap
-                    for symbol, close, open_ in zip(
-                        self.rows, closes.tolist(), opens.tolist(), strict=True
-                    )
-                ]
-            )
+            nights = [
+                overnight(close, open_, self._actions.get((symbol, day)))
+                for symbol, close, open_ in zip(
+                    self.rows, closes.tolist(), opens.tolist(), strict=True
+                )
+            ]
+            gaps = np.array([night.gap for night in nights])
+            suspects = [row for row, night in enumerate(nights) if night.is_suspect_split]
             adjustments = np.nan_to_num(np.nan_to_num(gaps) - np.log(opens / closes))
             gaps[~self.summary(index - 1).is_close_known] = math.nan
-            self._nights[index] = Night(gaps, adjustments)
+            self._nights[index] = Night(gaps, adjustments, suspects)
         return self._nights[index]
 
     def reload(self, index: int, *, is_complete: bool = False) -> bool:

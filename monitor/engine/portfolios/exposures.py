@@ -10,6 +10,7 @@ from itertools import compress
 
 import numpy as np
 
+from monitor.engine.ahead.results import SuspectSplit
 from monitor.engine.ahead.series import AheadSession
 from monitor.engine.portfolios.ahead import AheadModel
 from monitor.engine.portfolios.measure import IMMATERIAL, MAX_UNMEASURED, Measure, shares_of
@@ -96,6 +97,15 @@ class FixedExposures:
                 scale * risk,
                 qualities,
             )
+
+    def suspect_splits(self, sessions: Sequence[int]) -> Iterator[SuspectSplit]:
+        """Those of its positions, from the first of these sessions to the last."""
+        first, last = (self.basis.grid.calendar.sessions[sessions[end]].day for end in (0, -1))
+        for cache, _, rows in self._lines.positions:
+            market, symbols = cache.calendar, list(cache.rows)
+            for index in range(market.index_of(first), market.index_of(last) + 1):
+                for row in np.intersect1d(rows, cache.night(index).suspect_splits).astype(int):
+                    yield SuspectSplit(symbols[row], market.sessions[index].day)
 
     def _rates(self, index: int) -> Floats:
         return self._valuer.data.returns(self._lines.rates, self.basis.grid, index)[:, 1:]
