@@ -6,15 +6,15 @@ route:
   repeat_interval: 4h
   # A route without group_by puts all of its alerts in one message.
   routes:
-    - matchers: ['alertname=~"Loss.*|LiveESFarAboveForecast"']
+    - matchers: ['alertname=~"Loss.*|PortfolioLoss.*|LiveESFarAboveForecast"']
     - matchers: ['alertname=~"FeedStale|BarsStopped|BarsOverdue"']
     - group_by: [alertname]
 
 inhibit_rules:
-  # A symbol's loss is reported once, by its gravest alert.
-  - source_matchers: ['alertname=~"Loss.*"', 'severity="critical"']
-    target_matchers: ['alertname=~"Loss.*"', 'severity="warning"']
-    equal: [symbol]
+  # A loss beyond ES is not also reported as one beyond VaR.
+  - source_matchers: ['alertname=~"Loss.*|PortfolioLoss.*"', 'severity="critical"']
+    target_matchers: ['alertname=~"Loss.*|PortfolioLoss.*"', 'severity="warning"']
+    equal: [symbol, portfolio]
 
   - source_matchers: ['alertname="PortfolioLimitBreach"']
     target_matchers: ['alertname="PortfolioLimitWarning"']

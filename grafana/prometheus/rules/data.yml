@@ -70,6 +70,37 @@ groups:
             {{ $labels.symbol }} has no forecast for the session after the last close.
           runbook: docs/alerts.md#forecastmissing
 
+      - alert: SuspectPrices
+        expr: |
+          count by (symbol) (
+            riskmon_live_quality{quality="suspect_prices"} or riskmon_ahead_quality{quality="suspect_prices"}
+          )
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            {{ $labels.symbol }} has a price that may be wrong, so its figures may be wrong too.
+          runbook: docs/alerts.md#suspectprices
+
+      # A real fall of a half looks the same and raises no loss alert, so this one is critical.
+      - alert: SuspectSplit
+        expr: max by (symbol) (riskmon_suspect_split) == 1
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            {{ $labels.symbol }} has either split or moved by as much overnight.
+          runbook: docs/alerts.md#suspectsplit
+
+      - alert: CalendarEnding
+        expr: min by (calendar) (riskmon_market_holidays_end_timestamp_seconds) < time() + 30 * 24 * 3600
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            The holidays of {{ $labels.calendar }} are recorded only up to
+            {{ $value | humanizeTimestamp | reReplaceAll " .*" "" }}.
+          runbook: docs/alerts.md#calendarending
+
       - alert: BarsRejected
         expr: sum by (reason) (increase(riskmon_rejections_total[10m])) > 0
         labels: { severity: warning }

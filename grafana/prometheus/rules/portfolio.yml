@@ -21,6 +21,38 @@ groups:
             {{ $labels.portfolio }} has breached its {{ $labels.measure }} limit.
           runbook: docs/alerts.md#portfoliolimitbreach
 
+      - alert: PortfolioLossBeyondVaR
+        expr: |
+          min by (portfolio, level) (
+            riskmon_portfolio_pnl_since_close
+            <= ignoring (level) group_right () (riskmon_portfolio_ahead_in_force_var{level="0.01"} < 0)
+            and on (instance, portfolio) time() - riskmon_portfolio_last_received_timestamp_seconds < 30 * 60
+          )
+        for: 2m
+        keep_firing_for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            The P&L of {{ $labels.portfolio }} since the previous close is {{ $value | printf "%.0f" }},
+            beyond its one-day VaR.
+          runbook: docs/alerts.md#portfoliolossbeyondvar
+
+      - alert: PortfolioLossBeyondES
+        expr: |
+          min by (portfolio, level) (
+            riskmon_portfolio_pnl_since_close
+            <= ignoring (level) group_right () (riskmon_portfolio_ahead_in_force_es{level="0.01"} < 0)
+            and on (instance, portfolio) time() - riskmon_portfolio_last_received_timestamp_seconds < 30 * 60
+          )
+        for: 2m
+        keep_firing_for: 30m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            The P&L of {{ $labels.portfolio }} since the previous close is {{ $value | printf "%.0f" }},
+            beyond its one-day ES.
+          runbook: docs/alerts.md#portfoliolossbeyondes
+
       - alert: PortfolioLimitUnknown
         expr: max by (portfolio) (riskmon_portfolio_limit_state{state="unknown"}) == 1
         for: 20m

@@ -1,10 +1,42 @@
 # Each comparison is within one worker's series, so two workers' figures are never mixed.
-# The first three hold for half an hour after a symbol's latest bar: a loss in a session's last
+# The first five hold for half an hour after a symbol's latest bar: a loss in a session's last
 # minute is reported, and is not repeated all weekend.
 groups:
   - name: riskmon-risk
     rules:
       # Two minutes outlast a single bad print.
+      - alert: LossSinceCloseBeyondVaR
+        expr: |
+          min by (symbol, level) (
+            riskmon_return_since_close
+            <= ignoring (level) group_right () riskmon_ahead_in_force_var{level="0.01"}
+            and on (instance, symbol) time() - riskmon_last_received_timestamp_seconds < 30 * 60
+          )
+        for: 2m
+        keep_firing_for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            {{ $labels.symbol }} has returned {{ $value | humanizePercentage }} since the previous close,
+            beyond its one-day VaR.
+          runbook: docs/alerts.md#losssinceclosebeyondvar
+
+      - alert: LossSinceCloseBeyondES
+        expr: |
+          min by (symbol, level) (
+            riskmon_return_since_close
+            <= ignoring (level) group_right () riskmon_ahead_in_force_es{level="0.01"}
+            and on (instance, symbol) time() - riskmon_last_received_timestamp_seconds < 30 * 60
+          )
+        for: 2m
+        keep_firing_for: 30m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            {{ $labels.symbol }} has returned {{ $value | humanizePercentage }} since the previous close,
+            beyond its one-day ES.
+          runbook: docs/alerts.md#losssinceclosebeyondes
+
       - alert: LossBeyondVaR
         expr: |
           min by (symbol, model, level) (
@@ -53,12 +85,16 @@ groups:
           runbook: docs/alerts.md#liveesfaraboveforecast
 
       - alert: TrafficLightRed
-        expr: max by (symbol, model, level) (riskmon_traffic_light{model="calibrated", level="0.01"}) == 2
+        expr: |
+          max by (symbol, model, level) (
+            riskmon_traffic_light{model="calibrated", level="0.01"}
+            or label_replace(riskmon_ahead_traffic_light{level="0.01"}, "model", "one-day", "", "")
+          ) == 2
         keep_firing_for: 5m
         labels: { severity: warning }
         annotations:
           summary: >-
-            The VaR forecast of {{ $labels.symbol }} is breached too often to be right.
+            The {{ $labels.model }} VaR forecast of {{ $labels.symbol }} is breached too often to be right.
           runbook: docs/alerts.md#trafficlightred
 
       - alert: RiskAlertsBlind

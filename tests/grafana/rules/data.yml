@@ -154,3 +154,43 @@ tests:
             exp_annotations:
               summary: a has more symbols than --max-series-symbols; the rest have no alerts.
               runbook: docs/alerts.md#symbolsunwatched
+
+  - name: a suspect price stands until it is corrected, and a gap looks like a split
+    interval: 1m
+    input_series:
+      - { series: 'riskmon_live_quality{symbol="X",quality="suspect_prices"}', values: _ 1+0x4 stale }
+      - { series: 'riskmon_ahead_quality{symbol="X",quality="suspect_prices"}', values: _ 1+0x4 stale }
+      - { series: 'riskmon_live_quality{symbol="Y",quality="partial"}', values: 1+0x9 }
+      - { series: 'riskmon_suspect_split{symbol="X"}', values: 0+0x9 }
+      - { series: 'riskmon_suspect_split{symbol="Y"}', values: 0 1+0x8 }
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: SuspectPrices
+        exp_alerts:
+          - exp_labels: { severity: warning, symbol: X }
+            exp_annotations:
+              summary: X has a price that may be wrong, so its figures may be wrong too.
+              runbook: docs/alerts.md#suspectprices
+      - { eval_time: 7m, alertname: SuspectPrices }
+      - { eval_time: 2m, alertname: SuspectSplit }
+      - eval_time: 3m
+        alertname: SuspectSplit
+        exp_alerts:
+          - exp_labels: { severity: critical, symbol: Y }
+            exp_annotations:
+              summary: Y has either split or moved by as much overnight.
+              runbook: docs/alerts.md#suspectsplit
+
+  - name: recorded holidays end on the 31st of January
+    interval: 1m
+    input_series:
+      - { series: 'riskmon_market_holidays_end_timestamp_seconds{calendar="XSHG"}', values: 2592120+0x9 }
+    alert_rule_test:
+      - { eval_time: 1m, alertname: CalendarEnding }
+      - eval_time: 3m
+        alertname: CalendarEnding
+        exp_alerts:
+          - exp_labels: { severity: warning, calendar: XSHG }
+            exp_annotations:
+              summary: The holidays of XSHG are recorded only up to 1970-01-31.
+              runbook: docs/alerts.md#calendarending

@@ -2,7 +2,7 @@ rule_files:
   - ../../../grafana/prometheus/rules/portfolio.yml
 
 tests:
-  - name: a book nears its limit, breaches it for a minute, and comes back
+  - name: a portfolio nears its limit, breaches it for a minute, and comes back
     interval: 1m
     input_series:
       - series: 'riskmon_portfolio_limit_state{portfolio="a",measure="var",level="0.01",state="warning"}'
@@ -30,7 +30,7 @@ tests:
               runbook: docs/alerts.md#portfoliolimitbreach
       - { eval_time: 20m, alertname: PortfolioLimitBreach }
 
-  - name: one book's data comes back, and another's does not
+  - name: one portfolio's data comes back, and another's does not
     interval: 1m
     input_series:
       - { series: 'riskmon_portfolio_limit_state{portfolio="a",state="unknown"}', values: 1+0x16 0+0x9 }
@@ -81,3 +81,32 @@ tests:
             exp_annotations:
               summary: No portfolio service is ready, so no limit is being watched.
               runbook: docs/alerts.md#portfolioservicedown
+
+  - name: a loss since the previous close, which a flat portfolio cannot have
+    interval: 1m
+    input_series:
+      - { series: 'riskmon_portfolio_pnl_since_close{portfolio="a"}', values: -900 -1100+0x3 -1500+0x5 }
+      - { series: 'riskmon_portfolio_ahead_in_force_var{portfolio="a",level="0.01"}', values: -1000+0x10 }
+      - { series: 'riskmon_portfolio_ahead_in_force_es{portfolio="a",level="0.01"}', values: -1400+0x10 }
+      - { series: 'riskmon_portfolio_last_received_timestamp_seconds{portfolio="a"}', values: 0+60x10 }
+      - { series: 'riskmon_portfolio_pnl_since_close{portfolio="flat"}', values: 0+0x10 }
+      - { series: 'riskmon_portfolio_ahead_in_force_var{portfolio="flat",level="0.01"}', values: 0+0x10 }
+      - { series: 'riskmon_portfolio_ahead_in_force_es{portfolio="flat",level="0.01"}', values: 0+0x10 }
+      - { series: 'riskmon_portfolio_last_received_timestamp_seconds{portfolio="flat"}', values: 0+60x10 }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: PortfolioLossBeyondVaR }
+      - eval_time: 3m
+        alertname: PortfolioLossBeyondVaR
+        exp_alerts:
+          - exp_labels: { severity: warning, portfolio: a, level: "0.01" }
+            exp_annotations:
+              summary: The P&L of a since the previous close is -1100, beyond its one-day VaR.
+              runbook: docs/alerts.md#portfoliolossbeyondvar
+      - { eval_time: 6m, alertname: PortfolioLossBeyondES }
+      - eval_time: 7m
+        alertname: PortfolioLossBeyondES
+        exp_alerts:
+          - exp_labels: { severity: critical, portfolio: a, level: "0.01" }
+            exp_annotations:
+              summary: The P&L of a since the previous close is -1500, beyond its one-day ES.
+              runbook: docs/alerts.md#portfoliolossbeyondes

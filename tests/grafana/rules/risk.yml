@@ -1,6 +1,38 @@
 rule_files: [../../../grafana/prometheus/rules/risk.yml]
 
 tests:
+  - name: a gap overnight is a loss, though the price has not moved since the open
+    interval: 1m
+    input_series:
+      - { series: 'riskmon_session_return{instance="a",symbol="X"}', values: 0+0x90 }
+      - { series: 'riskmon_return_since_close{instance="a",symbol="X"}', values: -0.01 -0.2 -0.01 -0.045+0x6 -0.07+0x80 }
+      - { series: 'riskmon_last_received_timestamp_seconds{instance="a",symbol="X"}', values: 0+60x15 900+0x75 }
+      - { series: 'riskmon_ahead_in_force_var{instance="a",symbol="X",level="0.01"}', values: -0.04+0x90 }
+      - { series: 'riskmon_ahead_in_force_var{instance="a",symbol="X",level="0.05"}', values: -0.005+0x90 }
+      - { series: 'riskmon_ahead_in_force_es{instance="a",symbol="X",level="0.01"}', values: -0.06+0x90 }
+      # The newest figure has widened with the fall, and is not the one to hold it against.
+      - { series: 'riskmon_ahead_var{instance="a",symbol="X",horizon="1d",level="0.01"}', values: -0.1+0x90 }
+    alert_rule_test:
+      - { eval_time: 4m, alertname: LossSinceCloseBeyondVaR }
+      - eval_time: 5m
+        alertname: LossSinceCloseBeyondVaR
+        exp_alerts:
+          - exp_labels: { severity: warning, symbol: X, level: "0.01" }
+            exp_annotations:
+              summary: X has returned -4.5% since the previous close, beyond its one-day VaR.
+              runbook: docs/alerts.md#losssinceclosebeyondvar
+      - { eval_time: 9m, alertname: LossSinceCloseBeyondES }
+      - eval_time: 12m
+        alertname: LossSinceCloseBeyondES
+        exp_alerts:
+          - exp_labels: { severity: critical, symbol: X, level: "0.01" }
+            exp_annotations:
+              summary: X has returned -7% since the previous close, beyond its one-day ES.
+              runbook: docs/alerts.md#losssinceclosebeyondes
+      # The last bar came at minute 15.
+      - { eval_time: 80m, alertname: LossSinceCloseBeyondVaR }
+      - { eval_time: 80m, alertname: LossSinceCloseBeyondES }
+
   - name: a lasting loss is reported once, whichever workers hold the symbol
     interval: 1m
     input_series:
@@ -82,6 +114,7 @@ tests:
     input_series:
       - { series: 'riskmon_traffic_light{instance="a",symbol="X",model="calibrated",level="0.01"}', values: 0 1 2 }
       - { series: 'riskmon_traffic_light{instance="a",symbol="X",model="ar1",level="0.01"}', values: 2 2 2 }
+      - { series: 'riskmon_ahead_traffic_light{instance="a",symbol="X",level="0.01"}', values: 0 1 2 }
     alert_rule_test:
       - { eval_time: 1m, alertname: TrafficLightRed }
       - eval_time: 2m
@@ -89,7 +122,11 @@ tests:
         exp_alerts:
           - exp_labels: *warning
             exp_annotations:
-              summary: The VaR forecast of X is breached too often to be right.
+              summary: The calibrated VaR forecast of X is breached too often to be right.
+              runbook: docs/alerts.md#trafficlightred
+          - exp_labels: { severity: warning, symbol: X, model: one-day, level: "0.01" }
+            exp_annotations:
+              summary: The one-day VaR forecast of X is breached too often to be right.
               runbook: docs/alerts.md#trafficlightred
 
   - name: the watched level is dropped from the settings
