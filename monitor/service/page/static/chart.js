@@ -8,7 +8,8 @@ const pointers = new WeakMap();
 
 /**
  * Draw into `figure`. Each of `points` has an `x` from 0 to `steps`, and a `label`.
- * `series` are {key, name, kind}, for the scale and the legend. `marks(plot)` gives the shapes.
+ * `series` are {key, name, kind}, for the scale and the legend, which shows the field `reads` in
+ * place of `key` if that is given. `marks(plot)` gives the shapes.
  */
 export function draw(figure, { points, steps, series, marks, height, title, ticks }) {
   const width = figure.clientWidth;
@@ -25,14 +26,21 @@ export function draw(figure, { points, steps, series, marks, height, title, tick
     const distance = (point) => Math.abs(plot.x(point.x) - (pointer ?? Infinity));
     const point = points.reduce((best, next) => (distance(next) <= distance(best) ? next : best));
     for (const end of ["x1", "x2"]) cursor.setAttribute(end, pointer ? plot.x(point.x) : -1);
-    const entries = series.map(({ key, name, kind }) =>
-      html("span", {}, html("i", { class: kind }), name, html("b", {}, percent(point[key]))),
+    const entries = series.map(({ key, reads = key, name, kind }) =>
+      html("span", {}, html("i", { class: kind }), name, html("b", {}, reads in point ? percent(point[reads]) : "")),
     );
     legend.replaceChildren(html("time", {}, point.label, point.note ?? ""), ...entries);
   };
   figure.onpointermove = (event) => read(event.clientX - figure.getBoundingClientRect().left);
   figure.onpointerleave = () => read(undefined);
   read(pointers.get(figure));
+}
+
+/** The points of a session's day at round times, `most` or fewer over `steps` minutes. */
+export function timeTicks(points, steps, most) {
+  const gap = [30, 60, 120, 180, 240, 360, 720].find((minutes) => steps / minutes <= most) ?? steps;
+  // A minute without a bar has the time of the bar before it, which would mislabel the axis.
+  return points.filter((p, i) => (p.x - 1) % gap === 0 && p.ts !== points[i - 1]?.ts);
 }
 
 export function explain(figure, text) {

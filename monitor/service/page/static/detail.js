@@ -1,7 +1,8 @@
-// The chosen symbol: its figures, its session minute by minute, and its recent sessions.
-import { draw, explain } from "./chart.js";
-import { find, html, svg, update } from "./dom.js";
-import { breachName, clock, isBreach, number, percent, tag, tags } from "./format.js";
+// The chosen symbol: its risk ahead, then its realized figures, session and recent sessions.
+import * as ahead from "./ahead.js";
+import { draw, explain, timeTicks } from "./chart.js";
+import { entry, find, svg, update } from "./dom.js";
+import { MEASURES, clock, isBreach, number, percent, tag, tags, words } from "./format.js";
 
 const FORECASTS = [
   { key: "forecast_var", name: "Forecast VaR", kind: "forecast-var" },
@@ -19,12 +20,14 @@ export function show(answer, symbol) {
     return;
   }
   const { latest: row, day, sessions } = answer;
-  const zone = row.timezone.split("/").at(-1).replaceAll("_", " ");
+  const zone = words(row.timezone.split("/").at(-1));
   const lastBar = `last bar ${clock(row.ts, row.timezone)} ${zone === "UTC" ? zone : `in ${zone}`}`;
   update(find("#tags"), ...tags(row));
   update(find("#as-of"), `${row.session} · ${lastBar} · minute ${row.elapsed} of ${row.minutes}`);
   update(find("#figures"), ...figures(row));
-  update(find("#record"), ...record(row));
+  update(find("#ahead-record"), ...record(row.ahead_traffic_light, row.ahead_recent_breaches, row.ahead_recent_sessions));
+  update(find("#record"), ...record(row.traffic_light, row.recent_breaches, row.recent_sessions));
+  ahead.show(answer);
 
   if (day) drawDay(find("#day"), row, day);
   else explain(find("#day"), "The monitor is busy; the chart will follow.");
@@ -33,18 +36,16 @@ export function show(answer, symbol) {
 }
 
 function figures(row) {
-  const entry = (name, value, note, kind = "") =>
-    html("div", { class: kind }, html("dt", {}, name), html("dd", {}, value, html("small", {}, note)));
   return [
-    entry("Return", percent(row.return), "since the open", isBreach(row) ? "breached" : ""),
-    entry("Live VaR", percent(row.var), `forecast ${percent(row.forecast_var)}`),
-    entry("Live ES", percent(row.es), `forecast ${percent(row.forecast_es)}`),
+    entry("Return", percent(row.return), "since the open", isBreach(row.breach) ? "breached" : ""),
+    entry("VaR", percent(row.var), `forecast ${percent(row.forecast_var)}`),
+    entry("ES", percent(row.es), `forecast ${percent(row.forecast_es)}`),
     entry("Tail index ν", number(row.nu, 1), "near 2 is heavy"),
     entry("Coverage", percent(row.coverage, 1), "of minutes"),
   ];
 }
 
-function record({ traffic_light: light, recent_breaches: breaches, recent_sessions: sessions }) {
+function record(light, breaches, sessions) {
   if (!light) return [];
   const text = `${breaches} ${breaches === 1 ? "breach" : "breaches"} in the last ${sessions} scored `;
   return [text, tag(light, light, "The Basel traffic light")];
@@ -56,21 +57,17 @@ function drawDay(figure, row, day) {
   const wholeDay = [0, row.minutes].map((x) => ({ x, ...forecast }));
   const last = points.at(-1);
   draw(figure, {
-    title: "The session's return against the live and forecast VaR and ES",
+    title: "The session's return against the realized and forecast VaR and ES",
     points,
     steps: row.minutes,
-    height: 270,
+    height: 220,
     series: [
       { key: "return", name: "Return", kind: "return" },
-      { key: "var", name: "Live VaR", kind: "live-var" },
-      { key: "es", name: "Live ES", kind: "live-es" },
+      { key: "var", name: "Realized VaR", kind: "live-var" },
+      { key: "es", name: "Realized ES", kind: "live-es" },
       ...FORECASTS,
     ],
-    ticks(most) {
-      const gap = [30, 60, 120, 180, 240, 360, 720].find((minutes) => row.minutes / minutes <= most);
-      // A minute without a bar has the time of the bar before it, which would mislabel the axis.
-      return points.filter((p, i) => (p.x - 1) % gap === 0 && p.ts !== points[i - 1]?.ts);
-    },
+    ticks: (most) => timeTicks(points, row.minutes, most),
     marks: (plot) => [
       plot.band(points, "var", "es", "live"),
       plot.line(points, "var", "live-var"),
@@ -88,7 +85,7 @@ function drawSessions(figure, sessions) {
   const stairs = points.flatMap((p) => [-0.5, 0.5].map((side) => ({ ...p, x: p.x + side })));
   const bar = (plot, point) => {
     const [top, bottom] = [Math.max(point.return, 0), Math.min(point.return, 0)].map(plot.y);
-    const kind = isBreach(point) ? "breached" : point.quality === "ok" ? "" : "poor";
+    const kind = isBreach(point.breach) ? "breached" : point.quality === "ok" ? "" : "poor";
     const [x, width] = [plot.x(point.x - 0.32), plot.x(0.64) - plot.x(0)];
     return svg("rect", { class: `bar ${kind}`, x, width, y: top, height: Math.max(bottom - top, 1) });
   };
@@ -96,7 +93,7 @@ function drawSessions(figure, sessions) {
     title: "Each recent session's return against the forecast that stood at its open",
     points,
     steps,
-    height: 190,
+    height: 170,
     series: [{ key: "return", name: "Return", kind: "bar" }, ...FORECASTS],
     ticks: (most) => points.filter((_, i) => i % Math.ceil(steps / most) === 0),
     marks: (plot) => [
@@ -108,6 +105,6 @@ function drawSessions(figure, sessions) {
 }
 
 function noteOn(session) {
-  if (isBreach(session)) return `, ${breachName(session)}`;
-  return session.quality === "ok" ? "" : `, ${session.quality.replace("_", " ")}`;
+  if (isBreach(session.breach)) return `, beyond ${MEASURES[session.breach]}`;
+  return session.quality === "ok" ? "" : `, ${words(session.quality)}`;
 }

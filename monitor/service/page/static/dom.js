@@ -14,6 +14,10 @@ export const html = (tag, attributes = {}, ...children) =>
 export const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+/** A named figure in a <dl>, with a note under it. */
+export const entry = (name, value, note = "", kind = "") =>
+  html("div", { class: kind }, html("dt", {}, name), html("dd", {}, value, html("small", {}, note)));
+
 /** Replace the children only if they differ, so that a click or a selection under way survives. */
 export function update(element, ...children) {
   const wanted = filled(element.cloneNode(), {}, children);

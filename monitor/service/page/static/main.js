@@ -3,6 +3,7 @@ import { get } from "./api.js";
 import * as portfolios from "./portfolios.js";
 import * as detail from "./detail.js";
 import { find, html, update } from "./dom.js";
+import { levelName } from "./format.js";
 import * as table from "./table.js";
 
 const REFRESH_MS = 1000;
@@ -27,7 +28,7 @@ async function symbols() {
   return () => {
     problems = answer.problems;
     view.symbol ??= answer.symbols[0]?.symbol ?? null;
-    offer("#level", answer.levels, answer.level, (tail) => `${+(100 * tail).toFixed(4)}%`);
+    offer("#level", answer.levels, answer.level, levelName);
     offer("#model", answer.models, answer.model, String);
     table.show(answer, view);
   };

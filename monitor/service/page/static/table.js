@@ -12,20 +12,20 @@ const figure = (key) => (row) => [percent(row[key])];
 // `order` is that of the first click: the worst, or the oldest, on top.
 const COLUMNS = [
   { key: "symbol", title: "Symbol", cell: name },
-  { key: "return", title: "Return", cell: figure("return") },
-  { key: "var", title: "Live VaR", cell: figure("var") },
-  { key: "es", title: "Live ES", cell: figure("es") },
-  { key: "forecast_var", title: "Forecast VaR", cell: figure("forecast_var") },
+  { key: "ahead_var", title: "One-day VaR", cell: figure("ahead_var") },
+  { key: "ahead_es", title: "One-day ES", cell: figure("ahead_es") },
+  { key: "return_since_close", title: "Since the close", cell: figure("return_since_close") },
+  { key: "es", title: "Realized ES", cell: figure("es") },
   { key: "es_ratio", title: "ES ratio", order: "desc", cell: (r) => [number(r.es_ratio, 2, "×")] },
   { key: "ts", title: "Last bar", cell: when },
   { key: "status", title: "Status", cell: tags, unsorted: true },
 ];
 
 export function setUp(view, change) {
-  Object.assign(view, { search: "", only: "all", sort: "es", order: "asc", limit: PAGE_ROWS });
+  Object.assign(view, { search: "", only: "all", sort: "ahead_es", order: "asc", limit: PAGE_ROWS });
   for (const { key, title, order = "asc", unsorted } of COLUMNS) {
     const label = html(unsorted ? "span" : "button", {}, title);
-    find("thead tr").append(html("th", { class: key, scope: "col" }, label));
+    find("#symbols thead tr").append(html("th", { class: key, scope: "col" }, label));
     const reversed = () => (view.order === "asc" ? "desc" : "asc");
     if (!unsorted) label.onclick = () => change({ sort: key, order: view.sort === key ? reversed() : order });
   }
@@ -34,7 +34,7 @@ export function setUp(view, change) {
   }
   find("#search").oninput = ({ target }) => change({ search: target.value, limit: PAGE_ROWS });
   find("#more").onclick = () => change({ limit: view.limit + PAGE_ROWS });
-  find("tbody").onclick = ({ target }) => {
+  find("#symbols tbody").onclick = ({ target }) => {
     const line = target.closest("tr");
     if (line) change({ symbol: line.dataset.symbol });
   };
@@ -47,7 +47,7 @@ export function show(answer, view) {
     button.classList.toggle("some", members > 0);
     button.setAttribute("aria-pressed", button.dataset.group === view.only);
   }
-  for (const heading of find("thead tr").children) {
+  for (const heading of find("#symbols thead tr").children) {
     const direction = view.order === "asc" ? "ascending" : "descending";
     heading.setAttribute("aria-sort", heading.className === view.sort ? direction : "none");
   }
@@ -58,12 +58,12 @@ export function show(answer, view) {
 
 /** A symbol keeps its line from one answer to the next, and with it the keyboard's focus. */
 function showRows(rows, chosen) {
-  const body = find("tbody");
+  const body = find("#symbols tbody");
   const focused = document.activeElement;
   const lines = new Map([...body.rows].map((line) => [line.dataset.symbol, line]));
   rows.forEach((row, position) => {
     const line = lines.get(row.symbol) ?? newLine(row.symbol);
-    line.className = `${row.state} ${isBreach(row) ? "breached" : ""}`;
+    line.className = `${row.state} ${isBreach(row.ahead_breach) ? "breached" : ""}`;
     line.setAttribute("aria-current", row.symbol === chosen);
     COLUMNS.forEach(({ cell }, column) => update(line.cells[column], ...cell(row)));
     if (body.rows[position] !== line) body.insertBefore(line, body.rows[position] ?? null);
