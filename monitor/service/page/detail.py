@@ -6,9 +6,13 @@ from contextlib import suppress
 from datetime import date
 from math import nan
 
+import numpy as np
+
 from monitor.engine.results import LiveResult
 from monitor.engine.symbols.tracker import SymbolTracker
 from monitor.kafka.codec import format_minute
+from monitor.market.calendars import Calendar
+from monitor.risk.ahead.state import HORIZONS
 from monitor.service.page.rows import Selection, breach_of
 from monitor.service.symbols.service import SymbolService
 from monitor.store import Database, StoreUnavailableError, exports
@@ -61,6 +65,20 @@ def point_of(live: LiveResult, selection: Selection) -> Record:
     var, es = selection.estimate(live)
     where = {"elapsed": live.elapsed, "ts": format_minute(live.minute)}
     return {**where, "return": live.day_return, "var": var, "es": es}
+
+
+def horizons_of(live: LiveResult, calendar: Calendar, selection: Selection) -> list[Record]:
+    """Each horizon that has figures, with the trading `minutes` from now to its end."""
+    if not (ahead := live.ahead):
+        return []
+    index = calendar.index_of(live.session)
+    starts = np.concatenate([each.bar_minutes() for each in calendar.sessions[index : index + 2]])
+    horizons: list[Record] = []
+    for horizon, end in ahead.horizons():
+        var, es = selection.at_level(ahead.var[horizon], ahead.es[horizon])
+        when = {"end": format_minute(end), "minutes": int((starts < end).sum()) - live.elapsed}
+        horizons.append({"horizon": HORIZONS[horizon], **when, "var": var, "es": es})
+    return horizons
 
 
 def _read_sessions(

@@ -2,18 +2,17 @@
 
 import asyncio
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Literal, TypeVar
 
 import msgspec
 from aiohttp import web
 
-from monitor.engine.symbols.tracker import SymbolTracker
 from monitor.kafka.codec import encode
 from monitor.kafka.messages import SCHEMA_VERSION
-from monitor.service.page.detail import Details, point_of
-from monitor.service.page.rows import GROUPS, Column, Group, Row, Selection, ranked, rows_of
+from monitor.service.page.detail import Details, horizons_of, point_of
+from monitor.service.page.rows import GROUPS, Column, Group, Selection, ranked, row_of, rows_of
 from monitor.service.symbols.service import SymbolService
 
 _FILES = {path.name: path for path in Path(__file__).with_name("static").iterdir()}
@@ -70,9 +69,11 @@ class _Api:
     async def symbol(self, request: web.Request) -> web.Response:
         query, selection = self._parse(request, _SymbolQuery)
         tracker = next((t for t in self._monitor.trackers() if t.symbol == query.symbol), None)
-        if not (tracker and tracker.live):
+        if not (tracker and (latest := tracker.live)):
             raise _refusal(web.HTTPNotFound, "this worker has no such symbol; see /api/symbols")
-        [row] = self._rows([tracker], selection)
+        deadlines = self._monitor.settings.freshness.deadlines(tracker.calendar, time.time())
+        row = row_of(tracker, latest, selection, deadlines)
+        ahead = horizons_of(latest, tracker.calendar, selection)
         day, sessions = await asyncio.gather(
             self._details.day(tracker), self._details.sessions(tracker, row.session, selection)
         )
@@ -82,10 +83,13 @@ class _Api:
             for live in day or ()
             if live.session == row.session and live.elapsed <= row.elapsed
         ]
-        return _answer(selection, {"latest": row, "day": points or None, "sessions": sessions})
+        return _answer(
+            selection, {"latest": row, "ahead": ahead, "day": points or None, "sessions": sessions}
+        )
 
     def _table(self, query: _TableQuery, selection: Selection) -> Mapping[str, object]:
-        rows = self._rows(self._monitor.trackers(), selection)
+        freshness = self._monitor.settings.freshness
+        rows = list(rows_of(self._monitor.trackers(), selection, freshness, time.time()))
         wanted = query.search.strip().casefold()
         found = [row for row in filter(GROUPS[query.only], rows) if wanted in row.symbol.casefold()]
         return {
@@ -96,9 +100,6 @@ class _Api:
             "matches": len(found),
             "symbols": ranked(found, query.sort, query.order == "desc")[: query.limit],
         }
-
-    def _rows(self, trackers: Iterable[SymbolTracker], selection: Selection) -> list[Row]:
-        return list(rows_of(trackers, selection, self._monitor.settings.freshness, time.time()))
 
     def _parse(self, request: web.Request, kind: type[Query]) -> tuple[Query, Selection]:
         try:

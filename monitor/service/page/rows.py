@@ -133,7 +133,7 @@ def rows_of(
     deadlines = cache(lambda calendar: freshness.deadlines(calendar, now))
     for tracker in trackers:
         if live := tracker.live:
-            yield _row(tracker, live, selection, deadlines(tracker.calendar))
+            yield row_of(tracker, live, selection, deadlines(tracker.calendar))
 
 
 def ranked(rows: Sequence[Row], column: Column, descending: bool) -> list[Row]:
@@ -152,7 +152,7 @@ def breach_of(day_return: float, var: float, es: float) -> Breach | None:
     return "es" if day_return <= es else "var" if day_return <= var else "none"
 
 
-def _row(
+def row_of(
     tracker: SymbolTracker, live: LiveResult, selection: Selection, deadlines: Deadlines
 ) -> Row:
     summary, estimate = tracker.summary, live.estimate

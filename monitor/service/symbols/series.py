@@ -5,6 +5,7 @@ samples, which prometheus-client would take many seconds to build and format at 
 """
 
 import math
+from calendar import timegm
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -56,6 +57,7 @@ CALENDAR_FAMILIES = {
     "market_last_close_timestamp_seconds": "The calendar's latest closing time.",
     "market_due_timestamp_seconds": "A symbol whose figures are for an earlier minute is behind.",
     "market_overdue_timestamp_seconds": "One before this is stale. There is none in a replay.",
+    "market_holidays_end_timestamp_seconds": "The last day of its recorded holidays, if any is.",
 }
 _BY_LEVEL = ("live_var", "live_es", "daily_var", "daily_es")
 _BY_MODEL = (
@@ -193,4 +195,6 @@ class SymbolSeries:
         label = f'calendar="{calendar.name}"'.encode()
         _, is_open, due, overdue = self._freshness.deadlines(calendar, now)
         minutes = last.close, due, math.nan if overdue is None else overdue
-        return self._calendar.lines(label, is_open, *(minute * 60 for minute in minutes))
+        end = calendar.holidays_end
+        ends_at = timegm(end.timetuple()) if end else math.nan
+        return self._calendar.lines(label, is_open, *(minute * 60 for minute in minutes), ends_at)

@@ -3,6 +3,7 @@ import { html } from "./dom.js";
 export const HORIZONS = { "30m": "30 minutes", close: "To the close", "1d": "One day", realized: "Realized" };
 export const MEASURES = { var: "VaR", es: "ES" };
 
+const LIMIT_COLOURS = { ok: "green", unknown: "amber", warning: "amber", breach: "red" };
 const STATES = {
   live: "The market is open and the bars are current.",
   delayed: "Bars are arriving, but from an earlier time: a delayed feed or a replay.",
@@ -42,6 +43,13 @@ export function clock(ts, timeZone) {
 }
 
 export const tag = (kind, text, title = "") => html("span", { class: `tag ${kind}`, title }, text);
+
+export const limitColour = (state) => LIMIT_COLOURS[state];
+
+export const limitName = ({ level, horizon, measure, limit }) =>
+  `${levelName(level)} ${MEASURES[measure]} limit of ${money(limit)} (${HORIZONS[horizon].toLowerCase()})`;
+
+export const inUtc = (ts) => (ts ? `${ts.slice(0, 16).replace("T", " ")} UTC` : "no bars yet");
 
 export const isBreach = (breach) => breach in MEASURES;
 

@@ -1,10 +1,11 @@
 // What the reader has chosen, and the loop that keeps each section of the page current.
-import { get } from "./api.js";
+import { Refusal, get } from "./api.js";
 import * as portfolios from "./portfolios.js";
 import * as detail from "./detail.js";
 import { find, html, update } from "./dom.js";
 import { levelName } from "./format.js";
 import * as table from "./table.js";
+import * as whatIf from "./what-if.js";
 
 const REFRESH_MS = 1000;
 const SLOWEST_REFRESH_MS = 5000;
@@ -16,7 +17,7 @@ let round = 0;
 let timer;
 let problems = [];
 let answeredAt = Date.now();
-let hasFailed = false;
+let failure = null;
 let servesPortfolios = true;
 
 // Each fetches for the view, and gives a function that shows the answer.
@@ -37,7 +38,11 @@ async function symbols() {
 async function portfolioCards() {
   const answer = servesPortfolios ? await get("portfolios") : null;
   servesPortfolios = answer !== null;
-  return () => portfolios.show(answer, Number(find("#level").value));
+  return () => {
+    const level = Number(find("#level").value);
+    portfolios.show(answer, level);
+    whatIf.show(answer?.portfolios ?? [], level);
+  };
 }
 
 async function chosenSymbol() {
@@ -62,14 +67,14 @@ async function refresh() {
       show();
       answeredAt = Date.now();
     }
-    hasFailed = false;
+    failure = null;
   } catch (error) {
     if (mine !== round) return;
     // A bookmark may name a level or a model that this monitor does not have.
-    if (error instanceof RangeError && (view.level ?? view.model) !== null) {
+    if (error.status === 400 && (view.level ?? view.model) !== null) {
       return change({ level: null, model: null });
     }
-    hasFailed = true;
+    failure = error;
   }
   warn();
   // A monitor with many symbols takes longer to answer, and is asked less often.
@@ -78,10 +83,11 @@ async function refresh() {
 }
 
 function warn() {
-  const isLost = hasFailed || Date.now() - answeredAt > TRUSTED_MS;
+  const isLost = failure || Date.now() - answeredAt > TRUSTED_MS;
   const since = new Date(answeredAt).toLocaleString("sv-SE");
+  const cause = failure instanceof Refusal ? ` (${failure.message})` : "";
   const text = isLost
-    ? `No answer from the monitor since ${since}. These figures are old.`
+    ? `No answer from the monitor since ${since}${cause}. These figures are old.`
     : problems.length ? `The monitor is not keeping these figures current: ${problems.join("; ")}.` : "";
   update(find("#notice"), text);
   find("#notice").hidden = !text;
@@ -104,6 +110,7 @@ function followAddress() {
 }
 
 table.setUp(view, change);
+whatIf.setUp();
 for (const key of ["level", "model"]) find(`#${key}`).onchange = ({ target }) => change({ [key]: target.value });
 addEventListener("hashchange", followAddress);
 document.addEventListener("visibilitychange", refresh);
