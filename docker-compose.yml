@@ -110,6 +110,9 @@ services:
 
   prometheus:
     image: prom/prometheus:v3.15.0
+    # Prometheus reads no environment, so the services' token reaches it in a file.
+    entrypoint: [sh, -c, 'printf %s "$$RISKMON_HTTP_TOKEN" >/tmp/token && exec prometheus "$$@"', sh]
+    environment: [RISKMON_HTTP_TOKEN]
     command:
       - --config.file=/etc/prometheus/prometheus.yml
       - --storage.tsdb.path=/prometheus

@@ -37,7 +37,7 @@ def queries():
     """Each query of each panel: a name for it, the panel, and the target."""
     for name, dashboard in DASHBOARDS.items():
         for panel in dashboard["panels"]:
-            for target in panel["targets"]:
+            for target in panel.get("targets", []):
                 yield f"{name}: {panel['title']}: {target['refId']}", panel, target
 
 
@@ -48,5 +48,5 @@ def interpolated(text, values):
         "doublequote": lambda value: '"{}"'.format(value.replace('"', '\\"')),
         "sqlstring": lambda value: "'{}'".format(value.replace("'", "''").replace('"', '\\"')),
     }
-    pattern = r"\$(\w+)|\$\{(\w+):(\w+)\}"
+    pattern = r"\$([a-z]\w*)|\$\{(\w+):(\w+)\}"
     return re.sub(pattern, lambda found: formats[found[3]](values[found[1] or found[2]]), text)

@@ -90,7 +90,8 @@ def test_panels_explain_themselves_and_do_not_overlap(dashboard):
 @each_dashboard
 def test_its_data_sources_variables_and_links_exist(dashboard):
     variables = dashboard["templating"]["list"]
-    for user in (*dashboard["panels"], *(v for v in variables if v["type"] == "query")):
+    panels = [panel for panel in dashboard["panels"] if panel["type"] != "text"]
+    for user in (*panels, *(v for v in variables if v["type"] == "query")):
         assert DATASOURCES[user["datasource"]["uid"]]["type"] == user["datasource"]["type"]
     text = json.dumps(dashboard)
     assert set(re.findall(r"\$\{?([a-z]+)", text)) == {variable["name"] for variable in variables}
@@ -129,9 +130,9 @@ def test_no_panel_can_show_an_old_figure_as_current():
             continue
         # Over a range, a single number would be the last one seen, however long ago.
         assert target.get("instant") or panel["type"] == "timeseries", name
-        if re.search(r"riskmon_(live_(?!estimates)|in_force|session_return)", target["expr"]):
+        if re.search(r"riskmon_(live_(?!estimates)|(ahead_)?(in_force|var|es\b)|\w*return)", target["expr"]):
             assert "symbol:riskmon_state" in target["expr"], name
-        if re.search(r"riskmon_portfolio_(var|es|pnl|contribution|limit_util)", target["expr"]):
+        if re.search(r"riskmon_portfolio_(var|es|ahead|pnl|contrib|stress|limit_u)", target["expr"]):
             assert "riskmon_portfolio_current == 1" in target["expr"], name
 
 
