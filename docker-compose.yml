@@ -39,9 +39,9 @@ services:
   portfolio:
     <<: *riskmon
     command: portfolio --positions /positions/positions.csv --http 0.0.0.0:9466
-    # The limits lie beside the positions, so the sample's do not apply to yours. .env wins.
+    # Limits and scenarios lie beside the positions, so the sample's do not apply to yours. .env wins.
     env_file:
-      - { path: "${POSITIONS:-./positions}/limits.env", required: false }
+      - { path: "${POSITIONS:-./positions}/settings.env", required: false }
       - .env
     environment: *store-environment
     depends_on: *store-dependencies

@@ -130,9 +130,13 @@ def test_no_panel_can_show_an_old_figure_as_current():
             continue
         # Over a range, a single number would be the last one seen, however long ago.
         assert target.get("instant") or panel["type"] == "timeseries", name
-        if re.search(r"riskmon_(live_(?!estimates)|(ahead_)?(in_force|var|es\b)|\w*return)", target["expr"]):
+        if re.search(
+            r"riskmon_(live_(?!estimates)|(ahead_)?(in_force|var|es\b)|\w*return)", target["expr"]
+        ):
             assert "symbol:riskmon_state" in target["expr"], name
-        if re.search(r"riskmon_portfolio_(var|es|ahead|pnl|contrib|stress|limit_u)", target["expr"]):
+        if re.search(
+            r"riskmon_portfolio_(var|es|ahead|pnl|contrib|stress|limit_u)", target["expr"]
+        ):
             assert "riskmon_portfolio_current == 1" in target["expr"], name
 
 

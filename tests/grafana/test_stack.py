@@ -80,7 +80,7 @@ def start_portfolios(rig, folder, settings):
     """The stack's sample portfolio, and one of the symbols in trouble that is over its limits."""
     path, sample = folder / "positions.csv", (ROOT / "positions/positions.csv").read_text()
     path.write_text(f"{sample}{PORTFOLIO},{FALLEN},1000\n{PORTFOLIO},{STOPPED},1000\n")
-    limits = f"{dotenv_values(ROOT / 'positions/limits.env')['RISKMON_VAR_LIMITS']},{PORTFOLIO}=1"
+    limits = f"{dotenv_values(ROOT / 'positions/settings.env')['RISKMON_VAR_LIMITS']},{PORTFOLIO}=1"
     flags = "--var-limits", limits, "--es-limits", f"{PORTFOLIO}=1"
     return start_portfolio(rig, folder, *flags, env=settings)
 

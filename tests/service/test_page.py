@@ -1,22 +1,11 @@
 """The live page, in Chromium."""
 
-import shutil
-import time
-
 import pytest
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import expect
 
-from monitor.engine.portfolios.limits import RiskLimits
-from monitor.service.http import application
-from monitor.service.portfolios.service import PortfolioService
-from monitor.service.portfolios.settings import PortfolioSettings
-from monitor.serving import Listener, serving
 from monitor.store import Database
+from tests.service.browser import opened_page
 from tests.service.paged import DAYS, MARKUP, ODD_SYMBOLS, HandFedMonitor, newcomers, served, week
-from tests.support.needs import need
-from tests.support.portfolios import batch, portfolio
-
-expect.set_options(timeout=60_000)
 
 
 @pytest.fixture
@@ -27,17 +16,8 @@ def monitor(tmp_path):
 
 @pytest.fixture
 async def page():
-    need(shutil.which("chromium"), "Chromium")
-    async with async_playwright() as driver:
-        browser = await driver.chromium.launch(executable_path=shutil.which("chromium"))
-        page = await browser.new_page(viewport={"width": 1440, "height": 900})
-        surprises = []
-        page.on("pageerror", lambda error: surprises.append(error))
-        page.on("console", lambda m: "Failed to load" in m.text or surprises.append(m.text))
-        page.on("request", lambda r: "//127.0.0.1:" in r.url or surprises.append(r.url))
+    async with opened_page() as page:
         yield page
-        await browser.close()
-        assert surprises == []
 
 
 def percent(value):
@@ -52,13 +32,13 @@ async def test_it_follows_the_bars_and_the_readers_choices(monitor, page):
         monitor.feed(bars)
         estimate = monitor.stepped.live[-1].estimate
         await expect(page.locator("td.es")).to_have_text(percent(estimate.es[2]))
-        await expect(page.locator("#tags")).to_have_text("delayedbeyond ES")
+        await expect(page.locator("#tags")).to_contain_text("beyond ES")
         await expect(page.locator("#as-of")).to_contain_text("2025-06-06 · last bar 12:49 in New")
         await expect(page.locator("#sessions rect")).to_have_count(4)
 
         # The breach is drawn as one: the return ends below the forecast, and y runs downwards.
         end, forecast = await page.evaluate(
-            "['.now', '.line.forecast-es'].map(s => document.querySelector(s).getBBox().y)"
+            "['#day .now', '#day .line.forecast-es'].map(s => document.querySelector(s).getBBox().y)"
         )
         assert end > forecast
 
@@ -103,7 +83,7 @@ async def test_old_figures_never_look_current(monitor, page):
 @pytest.mark.slow
 async def test_thousands_of_symbols_are_sorted_and_searched_as_a_whole(monitor, page):
     monitor.feed(newcomers(*(f"S{number:04}" for number in range(5000)), minutes=70))
-    riskiest = min(monitor.stepped.live, key=lambda live: live.estimate.es[-1]).symbol
+    riskiest = min(monitor.stepped.live, key=lambda live: live.ahead.es[2][-1]).symbol
     names = page.locator("td.symbol")
     async with served(monitor) as url:
         await page.goto(url)
@@ -118,30 +98,58 @@ async def test_thousands_of_symbols_are_sorted_and_searched_as_a_whole(monitor, 
         await expect(names).to_have_text(["S1234"])
 
 
-async def test_it_shows_portfolios_with_their_limits_and_what_they_leave_out(monitor, page):
-    bars = week("A", "B", "C", MARKUP)
-    held = [
-        portfolio(MARKUP, A=900, B=-400, C=700, **{MARKUP: 1000}),
-        portfolio("typo", A=1, NONE=1),
-    ]
-    limits = RiskLimits({MARKUP: {"var": 1e9, "es": 1}, "typo": {"var": 1e9}}, level=0.01)
-    settings = PortfolioSettings(broker=monitor.settings.broker, limits=limits)
-    service = PortfolioService(settings, monitor.store.database, held, None)
-    valuations = list(batch(held, bars[bars.minute < DAYS[-1].open]).latest())
-    service.snapshots.post(valuations, time.time())
-    service.metrics.problems.clear()
-    async with serving(application(monitor, service), Listener("127.0.0.1", 0)) as url:
-        monitor.feed(bars)
-        await page.goto(f"{url}/#level=0.05&symbol=A")
-        await expect(page.locator("#detail h2")).to_have_text("A")
-        first, typo = (page.locator(".portfolio").nth(number) for number in range(2))
-        await expect(first.locator("h2")).to_have_text(MARKUP)
-        var = valuations[0].measure.risk[0, 0]
-        await expect(first).to_contain_text(f"Live VaR−{-var:,.0f}")
-        await expect(first.locator(".limit .tag")).to_have_text(["ok", "breach"])
-        await expect(typo).to_contain_text("Live VaR–")
-        await expect(typo).to_contain_text("NONE unpriced")
-        await expect(typo.locator(".limit .tag")).to_have_text(["unknown"])
+async def test_it_leads_with_the_one_day_figure_and_draws_the_cone(monitor, page):
+    bars = week("GAP")
+    for prices in (bars.open, bars.high, bars.low, bars.close):
+        prices[bars.minute >= DAYS[-1].open] *= 0.8
+    monitor.feed(bars)
+    ahead = monitor.stepped.live[-1].ahead
+    async with served(monitor) as url:
+        await page.goto(url)
+        await expect(page.locator("tbody td").nth(1)).to_have_text(percent(ahead.var[2][2]))
+        await expect(page.locator("#ahead-figures dd")).to_have_text(
+            [
+                *(f"{percent(ahead.var[h][2])}ES {percent(ahead.es[h][2])}" for h in (2, 1, 0)),
+                f"{percent(ahead.since_close)}VaR was {percent(ahead.in_force.var[2])}",
+            ]
+        )
+        await expect(page.locator("#tags")).to_have_text("delayedwarming upbeyond ES")
+        await expect(page.locator("[data-group=any_breach] b")).to_have_text("1")
 
-        service.metrics.problems["broker"] = "lost Kafka"
-        await expect(first.locator(".tag")).to_have_text(["not current", "unknown", "breach"])
+        # The chart's scale is read off two lines; y runs downwards.
+        zero, in_force, now, *ends = await page.evaluate(
+            """['.zero', '.line.forecast-var', '.now', '.end.live-var']
+            .flatMap(s => [...document.querySelectorAll(`#cone ${s}`)]).map(e => e.getBBox())
+            .map(box => ({x: box.x + box.width / 2, y: box.y + box.height / 2}))"""
+        )
+    scale = ahead.in_force.var[2] / (in_force["y"] - zero["y"])
+    assert (now["y"] - zero["y"]) * scale == pytest.approx(ahead.since_close, rel=0.01)
+    drawn = [(end["y"] - now["y"]) * scale for end in ends]
+    assert drawn == pytest.approx([var[2] for var in ahead.var], rel=0.01)
+    minutes = [390 * (end["x"] - now["x"]) / (ends[2]["x"] - now["x"]) for end in ends]
+    assert minutes == pytest.approx([30, 190, 390], abs=0.1)
+
+
+async def test_a_figure_ahead_that_cannot_be_trusted_says_why(monitor, page):
+    split, holed = week("SPLIT"), week("HOLED")
+    for prices in (split.open, split.high, split.low, split.close):
+        prices[split.minute >= DAYS[-1].open] /= 4
+    monitor.feed(split)
+    monitor.feed(holed[(holed.minute < DAYS[-2].open) | (holed.minute >= DAYS[-1].open)])
+    monitor.feed(newcomers("NEW", minutes=5))
+    monitor.feed(week("SHUT", minutes=390))
+    async with served(monitor) as url:
+        await page.goto(f"{url}/#symbol=SPLIT")
+        await expect(page.locator("#tags")).to_contain_text("suspect split")
+        for symbol in ("SPLIT", "HOLED"):
+            await page.get_by_role("button", name=symbol).click()
+            await expect(page.locator("#detail h2")).to_have_text(symbol)
+            await expect(page.locator("#ahead-figures")).to_contain_text("Since the close–")
+            await expect(page.locator("#cone .line.forecast-var")).to_have_count(0)
+            await expect(page.locator("#tags")).not_to_contain_text("beyond")
+        await page.get_by_role("button", name="NEW").click()
+        await expect(page.locator("#tags")).to_contain_text("insufficient")
+        await expect(page.locator("#cone")).to_contain_text("too few")
+        await page.get_by_role("button", name="SHUT").click()
+        await expect(page.locator("#cone figcaption")).to_contain_text("One day, until Mon 16:00")
+        await expect(page.locator("#cone .end.live-var")).to_have_count(1)

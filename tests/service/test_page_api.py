@@ -61,6 +61,21 @@ async def test_the_figures_are_the_engines_at_the_level_and_model_asked_for(moni
     assert breaches[-1]
 
 
+async def test_the_figures_ahead_are_the_engines_at_the_level_asked_for(monitor):
+    monitor.feed(week("X", shock=DAYS[-2].day))
+    answer = await get(monitor, "/api/symbol", symbol="X", level="0.025")
+    row, ahead, closes = answer["latest"], monitor.stepped.live[-1].ahead, monitor.stepped.ahead
+    assert [tuple(each.values()) for each in answer["ahead"]] == [
+        ("30m", "2025-06-06T17:20:00Z", 30, ahead.var[0][1], ahead.es[0][1]),
+        ("close", "2025-06-06T20:00:00Z", 190, ahead.var[1][1], ahead.es[1][1]),
+        ("1d", "2025-06-09T16:50:00Z", 390, ahead.var[2][1], ahead.es[2][1]),
+    ]
+    assert (row["ahead_var"], row["ahead_es"]) == (ahead.var[2][1], ahead.es[2][1])
+    in_force = row["ahead_in_force_var"], row["ahead_in_force_es"]
+    assert in_force == (closes[-1].var[1], closes[-1].es[1])
+    assert (row["ahead_recent_breaches"], row["ahead_recent_sessions"]) == (1, 3)
+
+
 async def test_after_the_close_the_return_is_still_held_against_that_days_forecast(monitor):
     monitor.feed(week("X", shock=DAYS[-1].day, minutes=390))
     [row] = (await get(monitor, "/api/symbols"))["symbols"]
@@ -83,7 +98,14 @@ async def test_counts_are_of_all_symbols_whatever_is_shown(monitor):
     monitor.feed(week("FELL.LONG.AGO", shock=DAYS[-1].day), seconds_ago=3600)
     monitor.feed(newcomers("NEW", minutes=70))
     answer = await get(monitor, "/api/symbols", search=" fel", limit="1")
-    assert answer["counts"] == {"all": 3, "breached": 1, "stale": 1, "poor": 1}
+    assert answer["counts"] == {
+        "all": 3,
+        "breached": 1,
+        "stale": 1,
+        "poor": 1,
+        "any_breach": 1,
+        "any_doubt": 3,
+    }
     assert (answer["matches"], len(answer["symbols"])) == (2, 1)
     groups = [await listed(monitor, only=group) for group in ("breached", "stale", "poor")]
     assert groups == [["FELL"], ["FELL.LONG.AGO"], ["NEW"]]
@@ -149,5 +171,5 @@ async def test_every_field_is_documented(monitor):
     monitor.feed(week(ODD_SYMBOLS[0]))
     table = await get(monitor, "/api/symbols")
     one = await get(monitor, "/api/symbol", symbol=ODD_SYMBOLS[0])
-    fields = {*table, *one, *one["latest"], *one["day"][0], *one["sessions"][0]}
+    fields = {*table, *one, *one["latest"], *one["day"][0], *one["ahead"][0], *one["sessions"][0]}
     assert fields <= set(re.findall(r"`(\w+)`", (ROOT / "docs/http.md").read_text()))

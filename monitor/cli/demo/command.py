@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 
 from monitor.cli.demo.feed import parse_feed
-from monitor.cli.files import FileOptions
+from monitor.cli.demo.portfolios import DemoPortfolios
+from monitor.cli.files import FileOptions, read_actions
 from monitor.cli.options import (
     DEFAULT_HTTP,
+    ActionsFile,
     CalendarOptions,
     HttpAddress,
     HttpToken,
@@ -18,6 +20,7 @@ from monitor.cli.options import (
 )
 from monitor.cli.output import note
 from monitor.cli.portfolio.options import LimitOptions
+from monitor.cli.portfolio.stress import StressOptions
 from monitor.cli.replay import parse_speed
 from monitor.cli.signals import run_until_signalled
 from monitor.errors import RiskmonError
@@ -40,6 +43,7 @@ def demo(
     settings: MethodOptions,
     exchanges: CalendarOptions,
     limits: LimitOptions,
+    stress: StressOptions,
     files: Annotated[
         list[Path] | None,
         typer.Argument(metavar="FILE...", help="Minute bars; without any, a simulated market."),
@@ -52,6 +56,7 @@ def demo(
         Path | None,
         typer.Option(metavar="FILE", help="Portfolios to follow.", show_default="a simulated one"),
     ] = None,
+    actions: ActionsFile = None,
     speed: Annotated[str, typer.Option(metavar="N|max", help="Times real time.")] = "600",
     once: Annotated[bool, typer.Option("--once", help="Exit when all is processed.")] = False,
     store: Annotated[
@@ -68,31 +73,31 @@ def demo(
     note("starting; the first run compiles the estimator, which takes a few seconds more")
 
     from monitor.cli.demo.broker import embedded_broker
-    from monitor.cli.demo.portfolios import portfolio_service
     from monitor.cli.demo.show import Show
     from monitor.cli.demo.sources import BarSource, LiveFeed, Replay
     from monitor.kafka.config import KafkaConfig
     from monitor.market.freshness import Freshness
+    from monitor.service.settings import ServiceSettings
     from monitor.service.symbols.service import SymbolService
     from monitor.service.symbols.settings import SymbolSettings, Topics
     from monitor.store import Database, Store, leases
 
     calendars = (request.calendars if request else exchanges).build()
     source: BarSource | None = LiveFeed(request, calendars, once) if request else None
+    held = DemoPortfolios(positions, reading, limits, stress, actions) if positions else None
 
     async def play(show: Show, results: Store) -> None:
         with embedded_broker() as servers:
             leases.reset_for_demo(results.database, _TOPIC)
-            own = SymbolSettings(
+            shared = ServiceSettings(
                 broker=KafkaConfig(servers, idempotence=False, partitions=2),
                 method=method,
                 calendars=calendars,
                 freshness=Freshness(replay=not feed),
-                topics=Topics(bars=_TOPIC),
             )
-            monitor, portfolios = SymbolService(own, results), None
-            if positions or not (files or feed):
-                portfolios = portfolio_service(monitor, positions, reading, limits)
+            own = SymbolSettings(**vars(shared), topics=Topics(bars=_TOPIC))
+            monitor = SymbolService(own, results)
+            portfolios = held.build(shared, _TOPIC)(results.database) if held else None
             await show.play(monitor, portfolios, linger=not (once or feed))
 
     async def play_on(show: Show, results: Store) -> NoReturn:
@@ -103,11 +108,14 @@ def demo(
         if files:
             recorded = stack.enter_context(reading.open(files, calendars))
             source = Replay(recorded, pace, "replay of recorded bars")
-        url = store or f"sqlite:///{stack.enter_context(TemporaryDirectory())}/demo.db"
-        database = stack.enter_context(Database(url))
+        folder = Path(stack.enter_context(TemporaryDirectory()))
+        database = stack.enter_context(Database(store or f"sqlite:///{folder}/demo.db"))
         leases.reset_for_demo(database, _TOPIC)  # refuses a real store before anything is written
-        results = Store(database, method, calendars)
-        source = source or Replay(_simulated(results, calendars), pace, _SIMULATED_TITLE)
+        listed = read_actions(actions, calendars, reading.build())
+        results = Store(database, method, calendars, listed)
+        if source is None:
+            source = Replay(_simulated(results, calendars), pace, _SIMULATED_TITLE)
+            held = held or DemoPortfolios.sample(folder, limits, stress)
         # Something else on the usual port is no reason to refuse a first try.
         show = Show(source, address, any_port=http == DEFAULT_HTTP)
         finished = run_until_signalled((play if once else play_on)(show, results))

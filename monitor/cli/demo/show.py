@@ -9,9 +9,8 @@ from typing import NoReturn
 from rich.console import Console, Group
 from rich.live import Live
 
-from monitor.cli.demo.portfolios import portfolio_table
 from monitor.cli.demo.sources import BarSource, until
-from monitor.cli.demo.table import risk_table
+from monitor.cli.demo.table import portfolio_table, risk_table
 from monitor.errors import RiskmonError
 from monitor.service.http import application
 from monitor.service.portfolios.service import PortfolioService
@@ -90,5 +89,5 @@ class Show:
         title = f"{self._source.title}: {self._source.progress()}"
         below = [portfolio_table(portfolios)] if portfolios else []
         rows = max(screen.console.height - 10 - sum(table.row_count + 6 for table in below), 8)
-        symbols = risk_table(monitor.trackers(), monitor.settings.method, title, rows)
+        symbols = risk_table(monitor, title, rows)
         screen.update(Group(symbols, *below), refresh=True)

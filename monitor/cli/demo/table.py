@@ -1,59 +1,77 @@
-"""The demo's table: the riskiest symbols, at the smallest level."""
+"""The demo's tables: the riskiest symbols at the smallest level, and the portfolios."""
 
 import math
+import time
 from collections.abc import Sequence
 
 from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from monitor.engine.results import LiveResult
-from monitor.engine.symbols.summary import SymbolSummary
-from monitor.engine.symbols.tracker import SymbolTracker
-from monitor.market.bars import minute_to_datetime
-from monitor.risk.method import Method, Quality
+from monitor.service.page.rows import Row, Selection, ranked, rows_of
+from monitor.service.portfolios.service import PortfolioService
+from monitor.service.symbols.service import SymbolService
+
+_PORTFOLIO_ROWS = 5
+_STYLES = {"warning": "bold yellow", "breach": "bold red"}
 
 
-def risk_table(trackers: Sequence[SymbolTracker], method: Method, title: str, rows: int) -> Table:
-    shown = [(live, tracker.summary) for tracker in trackers if (live := tracker.live)]
-    shown.sort(key=lambda pair: (_es(pair[0]), pair[0].symbol))
-    latest = max((live.minute for live, _ in shown), default=None)
-    caption = f"Open-to-close log returns in %, at the {method.levels[-1] * 100:g}% level."
-    if latest:
-        caption += f" Latest bar {minute_to_datetime(latest):%Y-%m-%d %H:%M} UTC."
-    if len(shown) > rows:
-        caption += f" {len(shown) - rows:,} calmer symbols are not shown."
-    table = Table(title=title, caption=caption, box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0))
-    table.add_column("symbol")
-    forecasts = (f"{name}\nVaR" for name in method.forecasters)
-    for heading in ("day's\nreturn", "live\nVaR", "live\nES", "ν", *forecasts):
-        table.add_column(heading, justify="right")
-    table.add_column("quality")
-    for live, summary in shown[:rows]:
-        table.add_row(*_cells(live, summary, method))
+def risk_table(monitor: SymbolService, title: str, most: int) -> Table:
+    method, freshness = monitor.settings.method, monitor.settings.freshness
+    selection = Selection(method, method.levels[-1], method.forecasters[0])
+    rows = list(rows_of(monitor.trackers(), selection, freshness, time.time()))
+    caption = f"Log returns in %, at the {selection.level * 100:g}% level."
+    if rows:
+        caption += f" Latest bar {max(row.ts for row in rows)[:16].replace('T', ' ')} UTC."
+    if len(rows) > most:
+        caption += f" {len(rows) - most:,} calmer symbols are not shown."
+    headings = "1d\nVaR", "1d\nES", "since\nclose", "realized\nVaR", "realized\nES"
+    table = _table(title, caption, "symbol", headings, "state")
+    for row in ranked(rows, "ahead_es", descending=False)[:most]:
+        table.add_row(*_cells(row))
     return table
 
 
-def _cells(live: LiveResult, summary: SymbolSummary, method: Method) -> list[Text | str]:
-    estimate = live.estimate
-    in_force = [forecast for forecast in summary.in_force if forecast.session == live.session]
-    is_breach = any(live.day_return <= forecast.var[-1] for forecast in in_force)
-    forecasts = {forecast.forecaster: forecast.var[-1] for forecast in summary.forecasts}
-    var, es, nu = (estimate.var[-1], estimate.es[-1], estimate.nu) if estimate else [math.nan] * 3
-    return [
-        Text(live.symbol),
-        Text(_figure(100 * live.day_return), style="bold red" if is_breach else ""),
-        _figure(100 * var),
-        _figure(100 * es),
-        _figure(nu, digits=1),
-        *(_figure(100 * forecasts.get(name, math.nan)) for name in method.forecasters),
-        (estimate.quality if estimate else Quality.WARMING_UP).label,
-    ]
+def portfolio_table(service: PortfolioService) -> Table:
+    level, entries = service.settings.limits.level, list(service.snapshots.entries(time.time()))
+    caption = f"Money, at the {level * 100:g}% level."
+    if len(entries) > _PORTFOLIO_ROWS:
+        caption += f" {len(entries) - _PORTFOLIO_ROWS:,} more portfolios are not shown."
+    headings = "1d\nVaR", "1d\nES", "P&L since\nclose", "gross"
+    table = _table(None, caption, "portfolio", headings, "limits")
+    column = service.settings.method.levels.index(level)
+    for entry in entries[:_PORTFOLIO_ROWS]:
+        if entry.posted and (one_day := entry.posted.valuation.figures("1d")):
+            valuation = entry.posted.valuation
+            figures = *one_day.risk[:, column], valuation.pnl_since_close, valuation.gross
+            states = (Text(usage.state, _STYLES.get(usage.state, "")) for usage in entry.limits)
+            table.add_row(
+                Text(entry.name),
+                *(_figure(figure, ",.0f") for figure in figures),
+                Text(", ").join(states),
+                one_day.quality.label if entry.current else "not current",
+            )
+    return table
 
 
-def _es(live: LiveResult) -> float:
-    return live.estimate.es[-1] if live.estimate and live.estimate.has_figures else math.inf
+def _table(title: str | None, caption: str, name: str, figures: Sequence[str], state: str) -> Table:
+    table = Table(name, title=title, caption=caption, box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0))
+    for heading in figures:
+        table.add_column(heading, justify="right")
+    table.add_column(state)
+    table.add_column("quality")
+    return table
 
 
-def _figure(value: float, digits: int = 2) -> str:
-    return "-" if math.isnan(value) else f"{value:.{digits}f}"
+def _cells(row: Row) -> list[Text]:
+    figures = row.ahead_var, row.ahead_es, row.return_since_close, row.var, row.es
+    var, es, since_close, *realized = (Text(_figure(100 * figure, ".2f")) for figure in figures)
+    if row.ahead_breach in ("var", "es"):
+        since_close.stylize("bold red")
+    quality = row.quality if row.ahead_quality == "ok" else row.ahead_quality
+    grades = row.state, "suspect split" if row.suspect_split else quality
+    return [Text(row.symbol), var, es, since_close, *realized, *map(Text, grades)]
+
+
+def _figure(value: float, style: str) -> str:
+    return "-" if math.isnan(value) else format(value, style)

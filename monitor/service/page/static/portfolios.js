@@ -13,18 +13,21 @@ export function show(answer, level) {
   const cards = portfolios.slice(0, MOST_PORTFOLIOS).map((portfolio) => card(portfolio, answer, level));
   const hidden = portfolios.length - cards.length;
   if (hidden) cards.push(html("small", {}, `${count(hidden)} more portfolios are not shown.`));
+  const problems = answer?.problems ?? [];
+  if (problems.length) cards.unshift(html("p", { class: "doubts" }, `The portfolio service reports: ${problems.join("; ")}.`));
   update(find("#cards"), ...cards);
-  find("#portfolios").hidden = !portfolios.length;
+  find("#portfolios").hidden = !cards.length;
+  find("#what-if").hidden = !portfolios.length;
 }
 
-function card(portfolio, { outdated, problems }, level) {
+function card(portfolio, { outdated }, level) {
   const column = portfolio.levels.findIndex((each) => each.level === level);
   const isOld = outdated.includes(portfolio.portfolio);
   const oneDay = portfolio.ahead.find(({ horizon }) => horizon === "1d");
   // On several markets there is no realized figure, and that is no fault.
   const hasRealized = portfolio.quality !== "several_markets";
   const tags = qualityTags(oneDay?.quality ?? "insufficient", hasRealized ? portfolio.quality : "ok");
-  if (isOld) tags.unshift(tag("stale", "not current", problems.join("; ")));
+  if (isOld) tags.unshift(tag("stale", "not current", "These figures may be outdated."));
   const risk = (name, figures, kind) => entry(name, money(figures?.var ?? null), `ES ${money(figures?.es ?? null)}`, kind);
   const unit = portfolio.currency ? ` in ${portfolio.currency}` : "";
   return html(
