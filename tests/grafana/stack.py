@@ -29,11 +29,13 @@ def create_reader(store_url):
     return psycopg.connect(store_url, user=user, password=READER_PASSWORD, autocommit=True)
 
 
-def scraping(**processes):
+def scraping(folder, token="", **processes):
     """Prometheus's configuration, with these processes in place of each name in its DNS."""
+    (folder / "token").write_text(token)
     jobs = [
         {
             "job_name": job["job_name"],
+            "authorization": job["authorization"] | {"credentials_file": str(folder / "token")},
             "static_configs": [
                 {"targets": [f"127.0.0.1:{process.port}" for process in processes.get(name, [])]}
                 for name in job["dns_sd_configs"][0]["names"]

@@ -84,6 +84,7 @@ def test_a_live_feed_is_one_line_of_env(tmp_path):
 
 def test_the_samples_limit_applies_to_the_sample_alone(services, tmp_path):
     assert "sample=" in services["portfolio"]["environment"]["RISKMON_VAR_LIMITS"]
+    assert services["portfolio"]["environment"]["RISKMON_LIMIT_HORIZON"] == "1d"
     done = resolve(tmp_path, (ROOT / ".env.example").read_text() + "POSITIONS=./mine\n")
     assert (
         "RISKMON_VAR_LIMITS" not in json.loads(done.stdout)["services"]["portfolio"]["environment"]
@@ -97,6 +98,20 @@ def test_alertmanager_gets_its_receivers_and_no_other_secret(tmp_path):
     script = (ROOT / "grafana/alertmanager/configure.sh").read_text()
     assert set(environment) == set(re.findall(r"\$\{([A-Z_]+):-", script))
     assert all(environment.values())
+
+
+def test_prometheus_is_given_the_services_token(tmp_path):
+    token = """it's a "$ecret" \\n %s"""
+    done = resolve(tmp_path, (ROOT / ".env.example").read_text() + "RISKMON_HTTP_TOKEN=t\n")
+    services = json.loads(done.stdout)["services"]
+    for name in ("monitor", "portfolio", "feed", "prometheus"):
+        assert services[name]["environment"]["RISKMON_HTTP_TOKEN"] == "t"
+    [path] = {job["authorization"]["credentials_file"] for job in PROMETHEUS["scrape_configs"]}
+    shell, flag, script, name = COMPOSE["services"]["prometheus"]["entrypoint"]
+    script = script.replace("$$", "$").replace(path, str(tmp_path / "token"))
+    command = [shell, flag, script.replace("exec prometheus", "exec echo"), name, "--flag"]
+    started = subprocess.check_output(command, env={"RISKMON_HTTP_TOKEN": token}, text=True)
+    assert (started, (tmp_path / "token").read_text()) == ("--flag\n", token)
 
 
 def test_grafana_keeps_the_plugins_of_its_image(services):

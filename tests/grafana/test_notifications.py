@@ -5,6 +5,8 @@ import shutil
 import time
 from contextlib import ExitStack
 from datetime import UTC, datetime
+from itertools import product
+from operator import itemgetter
 
 import pytest
 
@@ -67,6 +69,23 @@ def test_with_no_receiver_it_runs_and_a_dead_feed_silences_what_follows(tmp_path
         eventually(lambda: names(server.unsilenced()) == sorted([cause, *kept]), "silence", 20)
 
 
+def test_a_loss_beyond_es_silences_only_its_own_loss_beyond_var(tmp_path):
+    kept = [
+        alert("LossSinceCloseBeyondES", symbol="A"),
+        alert("LossSinceCloseBeyondVaR", symbol="B"),
+        alert("PortfolioLossBeyondES", portfolio="a"),
+        alert("PortfolioLossBeyondVaR", portfolio="b"),
+    ]
+    silenced = alert("LossBeyondVaR", symbol="A"), alert("PortfolioLossBeyondVaR", portfolio="a")
+    with alertmanager.running(tmp_path) as server:
+        server.add(*kept, *silenced)
+        eventually(
+            lambda: sorted(server.unsilenced(), key=itemgetter("alertname")) == kept,
+            "two silenced",
+            20,
+        )
+
+
 def test_a_wide_fall_is_one_message_in_which_symbols_stay_text(tmp_path):
     symbols = ["<!channel>&", *(f"S{number:02}" for number in range(39))]
     with (
@@ -127,13 +146,13 @@ def test_a_crash_reaches_a_webhook_slack_and_mail_and_so_does_its_end(broker, pr
         eventually(lambda: monitor.metric("session_return") < -0.9, "the crash")
         alerting = {"alertmanagers": [{"static_configs": [{"targets": [server.address]}]}]}
         config = {"rule_files": hurried_rules(tmp_path), "alerting": alerting}
-        stack.enter_context(Prometheus(tmp_path, scraping(monitor=[monitor]) | config))
+        stack.enter_context(Prometheus(tmp_path, scraping(tmp_path, monitor=[monitor]) | config))
 
         eventually(lambda: posts and chats and mails, "the crash reported")
         losses = [a["labels"] for a in posts[0]["alerts"] if "Loss" in a["labels"]["alertname"]]
-        assert sorted((a["symbol"], a["severity"]) for a in losses) == [
-            (symbol, "critical") for symbol in symbols
-        ]
+        assert sorted((a["alertname"], a["symbol"]) for a in losses) == list(
+            product(("LossBeyondES", "LossSinceCloseBeyondES"), symbols)
+        )
         for text in (text_of(mails[0]), chats[0]["attachments"][0]["text"]):
             for symbol in symbols:
                 assert re.search(rf"{symbol} has returned -[34]\d\.?\d*%", text)

@@ -19,7 +19,8 @@ def promtool(*arguments):
 
 
 def test_prometheus_accepts_its_configuration():
-    promtool("check", "config", ROOT / "grafana/prometheus/prometheus.yml")
+    promtool("check", "config", "--syntax-only", ROOT / "grafana/prometheus/prometheus.yml")
+    promtool("check", "rules", *ROOT.glob("grafana/prometheus/rules/*.yml"))
 
 
 @pytest.mark.parametrize("path", RULE_TESTS, ids=lambda path: path.stem)

@@ -4,24 +4,19 @@ Two workers share the simulated feed, a vendor's feed, and symbols that are in t
 each query has something to find.
 """
 
-import asyncio
 import json
 import math
 import re
 import shutil
 import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
-import numpy as np
 import psycopg
 import pytest
-from dotenv import dotenv_values
 
-from monitor.market.calendars import Calendar
-from producers.simulator import SYMBOLS, SimulatedMarket
+from producers.simulator import SYMBOLS
 from tests.grafana.files import (
     DASHBOARDS,
     EXAMPLE_ENV,
@@ -29,60 +24,28 @@ from tests.grafana.files import (
     interpolated,
     queries,
 )
+from tests.grafana.market import (
+    FALLEN,
+    OLD,
+    PORTFOLIO,
+    RATE,
+    STOPPED,
+    start_portfolios,
+    troubled_bars,
+    vendor_server,
+)
 from tests.grafana.stack import avoid_midnight, create_reader, scraping
-from tests.producers.feeds.servers import SERVERS
-from tests.service.portfolios.support import start as start_portfolio
 from tests.service.rig import RunningMonitor, eventually, rigged
-from tests.support.bars import joined
 from tests.support.command import RISKMON
 from tests.support.needs import ROOT, need
 from tests.support.prometheus import Prometheus
 
 pytestmark = pytest.mark.slow
 
-FALLEN, STOPPED, OLD = "SIM.O'FALL/USD", "SIM.STOPPED", "^OLD"
-PORTFOLIO = "o'portfolio"
+TOKEN = "the-stacks-token"
 VARIABLES = {"symbol": FALLEN, "portfolio": PORTFOLIO, "level": "0.01", "model": "calibrated"}
 # The next session is forecast only once this one has closed.
 AFTER_THE_CLOSE = {"symbol: Next session's VaR: A", "symbol: Next session's ES: A"}
-
-
-def troubled_bars():
-    """A symbol that has crashed today, one with a gap and then no bars, and a replay of 2020."""
-    now, always, new_york = int(time.time() // 60), Calendar("24/7"), Calendar("XNYS")
-    today = always.index_of(datetime.now(UTC).date())
-    days = always.sessions[today - 5 : today + 1]
-    fallen, stopped = (
-        joined(*SimulatedMarket(days, [s], calendar=always).chunks()) for s in (FALLEN, STOPPED)
-    )
-    fallen.close[fallen.minute >= max(now - 3, days[-1].open)] *= 0.7
-    first = new_york.index_of(datetime(2020, 3, 2).date())
-    old = SimulatedMarket(new_york.sessions[first : first + 5], [OLD])
-    is_kept = (stopped.minute < now - 200) | (np.abs(stopped.minute - (now - 100)) < 10)
-    return joined(fallen[fallen.minute < now], stopped[is_kept], *old.chunks())
-
-
-@contextmanager
-def vendor_server():
-    """A stand-in for Binance, on a thread of its own."""
-    with asyncio.Runner() as runner, ThreadPoolExecutor(1) as thread:
-        server, stop = runner.run(SERVERS["binance"]().__aenter__()), asyncio.Event()
-        serving = thread.submit(runner.get_loop().run_until_complete, stop.wait())
-        try:
-            yield server
-        finally:
-            runner.get_loop().call_soon_threadsafe(stop.set)
-            serving.result()
-            runner.run(server.__aexit__())
-
-
-def start_portfolios(rig, folder, settings):
-    """The stack's sample portfolio, and one of the symbols in trouble that is over its limits."""
-    path, sample = folder / "positions.csv", (ROOT / "positions/positions.csv").read_text()
-    path.write_text(f"{sample}{PORTFOLIO},{FALLEN},1000\n{PORTFOLIO},{STOPPED},1000\n")
-    limits = f"{dotenv_values(ROOT / 'positions/settings.env')['RISKMON_VAR_LIMITS']},{PORTFOLIO}=1"
-    flags = "--var-limits", limits, "--es-limits", f"{PORTFOLIO}=1"
-    return start_portfolio(rig, folder, *flags, env=settings)
 
 
 @pytest.fixture(scope="module")
@@ -95,15 +58,19 @@ def stack(broker, postgres, tmp_path_factory):
         rig = running.enter_context(rigged(broker, "stack", store_url, folder))
         vendor = running.enter_context(vendor_server())
         settings = {key: value for key, value in EXAMPLE_ENV.items() if key.startswith("RISKMON_")}
+        settings["RISKMON_SYMBOL_CALENDARS"] += f",{RATE}=24/7,{OLD}=XSHG"
+        settings["RISKMON_HTTP_TOKEN"] = TOKEN
         workers = [rig.start("--replay", env=settings).ready() for _ in range(2)]
         urls = "--binance-stream-url", vendor.urls[0], "--binance-rest-url", vendor.urls[1]
         feeds = [
-            RunningMonitor([*RISKMON, "feed", *words, *rig.kafka_flags], folder / words[0], {})
+            RunningMonitor(
+                [*RISKMON, "feed", *words, *rig.kafka_flags], folder / words[0], settings
+            )
             for words in (("simulated", "--history", "5"), ("binance", "ABCUSDT", *urls))
         ]
         rig.monitors += feeds
         portfolios = start_portfolios(rig, folder, settings)
-        config = scraping(monitor=workers, feed=feeds, portfolio=[portfolios])
+        config = scraping(folder, TOKEN, monitor=workers, feed=feeds, portfolio=[portfolios])
         prometheus = running.enter_context(Prometheus(folder, config))
 
         def holds(expression):
@@ -113,12 +80,13 @@ def stack(broker, postgres, tmp_path_factory):
         holds("sum(count_over_time(riskmon_ready[20s])) > 4")
         rig.send_raw([(b"X", b"no bar")])
         rig.send(troubled_bars())
-        holds(f"count(symbol:riskmon_state == 0) == {len(SYMBOLS) + 1}")
+        holds(f"count(symbol:riskmon_state == 0) == {len(SYMBOLS) + 2}")
         holds('ALERTS{alertname="BarsRejected"}')
-        holds("count(riskmon_history_sessions >= 4) == count(symbol:riskmon_state) == 9")
+        holds("count(riskmon_history_sessions >= 4) == count(symbol:riskmon_state) == 10")
         holds("sum(max_over_time(riskmon_consumer_lag[6s])) == 0")
         holds("count(riskmon_portfolio_forecast_timestamp_seconds) == 2")
-        holds("count(min_over_time(riskmon_portfolio_contribution_var[6s] offset 4s)) == 8")
+        holds("count(min_over_time(riskmon_portfolio_contribution_var[6s] offset 4s)) == 9")
+        holds("count(count by (portfolio) (riskmon_portfolio_stress_pnl)) == 2")
         yield SimpleNamespace(prometheus=prometheus, reader=reader, holds=holds, workers=workers)
 
 
@@ -188,8 +156,10 @@ def test_the_metrics_reference_is_complete(stack):
 
 def test_the_crash_and_the_gap_are_seen(stack):
     stack.holds(f'ALERTS{{alertname="LossBeyondES", symbol="{FALLEN}"}}')
-    assert figures(stack, "overview: Breaches in the latest session: A")[FALLEN] < -0.2
-    assert figures(stack, "overview: Stale or poor data: A") == {STOPPED: 1}
+    stack.holds(f'ALERTS{{alertname="LossSinceCloseBeyondES", symbol="{FALLEN}"}}')
+    for since in ("the open", "the previous close"):
+        assert figures(stack, f"overview: Breaches since {since}: A")[FALLEN] < -0.2
+    assert figures(stack, "overview: Stale or in doubt: A")[STOPPED] == 1
     assert figures(stack, "symbol: State: A", symbol=OLD) == {None: 1}
     assert figures(stack, "pipeline: Workers ready: A") == {None: 2}
 
@@ -200,7 +170,13 @@ def test_a_portfolio_over_its_limit_is_seen_beside_the_sample(stack):
     limits = [one["metric"] for one in answer(stack, "portfolio: Limits: A")]
     assert [m["state"] for m in limits if m["portfolio"] == PORTFOLIO] == ["breach"] * 2
     assert set(figures(stack, "portfolio: Positions in doubt: A")) == {STOPPED}
-    assert figures(stack, "portfolio: Day's P&L: A")[None] < 0
+    assert figures(stack, "portfolio: P&L since the close: A")[None] < 0
+    stack.holds(f'ALERTS{{alertname="PortfolioLossBeyondES", portfolio="{PORTFOLIO}"}}')
+    assert set(figures(stack, "portfolio: Currencies: A")) == {"FX:EUR"}
+    assert {m["horizon"] for m in limits} == {"1d"}
+    [line] = answer(stack, "portfolio: Risk against limit: A", portfolio="sample")
+    var = figures(stack, "portfolio: One-day VaR: A", portfolio="sample")[None]
+    assert var in [float(value) for _, value in line["values"]]
 
 
 def test_the_live_page_agrees_with_the_dashboards(stack):
@@ -209,9 +185,20 @@ def test_the_live_page_agrees_with_the_dashboards(stack):
     states = figures(stack, "overview: Riskiest symbols: A")
     assert {row["symbol"]: codes.index(row["state"]) for row in rows} == states
     [old] = [row for row in rows if row["symbol"] == OLD]
-    for field, column in zip(("return", "var", "es", "forecast_var"), "CDEF", strict=True):
+    columns = {"ahead_var": "C", "ahead_es": "D", "return_since_close": "E", "es": "G"}
+    for field, column in columns.items():
         shown = figures(stack, f"overview: Riskiest symbols: {column}")[OLD]
         assert old[field] == pytest.approx(shown, rel=1e-9)
+
+
+def test_the_cone_runs_from_now_through_the_three_horizons(stack):
+    x, var = (
+        {s["metric"]["horizon"]: float(s["value"][1]) for s in answer(stack, name, symbol=RATE)}
+        for name in ("symbol: The cone ahead: A", "symbol: The cone ahead: B")
+    )
+    assert x == {"now": 0, "30m": 1, "close": 2, "1d": 3}
+    assert var["now"] == 0 > var["30m"] > var["1d"]
+    assert var["1d"] == figures(stack, "symbol: One-day VaR: A", symbol=RATE)[RATE]
 
 
 def test_long_after_the_last_scrape_no_figure_is_left(stack):
@@ -223,9 +210,13 @@ def test_long_after_the_last_scrape_no_figure_is_left(stack):
 
 
 def test_a_replay_of_2020_shows_as_2020(stack):
-    chart = answer(stack, "symbol: History by trading date: A", symbol=OLD)
+    chart = answer(stack, "symbol: History from open to close: A", symbol=OLD)
     table = answer(stack, "symbol: Closed sessions: A", symbol=OLD)
     days = [f"2020-03-0{day}" for day in range(2, 7)]
     assert [str(datetime.fromtimestamp(r["Session"] / 1000, UTC).date()) for r in chart] == days
     assert [row["Session"] for row in table] == days[::-1]
     assert [row["Outcome"] == "not scored" for row in table] == [False] * 4 + [True]
+    daily = answer(stack, "symbol: History from close to close: A", symbol=OLD)
+    issued = "SELECT var FROM ahead WHERE symbol = %s AND level = 0.01 ORDER BY session"
+    issued = [var for [var] in stack.reader.execute(issued, [OLD])]
+    assert [row["One-day VaR"] for row in daily] == [None, *issued[:-1]]

@@ -1,11 +1,14 @@
+from datetime import UTC, datetime
+
 import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from monitor.market.calendars import Calendars
 from monitor.market.freshness import Freshness
 from monitor.service.symbols.series import SymbolSeries
 from monitor.store import Database
-from tests.support.bars import day_of, joined, random_closes, sessions
+from tests.support.bars import day_of, joined, random_closes, sessions, simulated
 from tests.support.stepped import DEFAULTS, NOW, SteppedEngine
 
 ODD = '100%d "nan\\ nan'
@@ -80,6 +83,16 @@ def test_each_value_is_under_its_own_name_and_follows_the_symbol(stepped):
     found = scrape(metrics, stepped, now=third.open * 60)
     assert {key[0] for key in found} == {key[0] for key in wanted}
     assert {key: found[key] for key in wanted} == pytest.approx(wanted, rel=1e-11)
+
+
+def test_a_calendar_whose_holidays_end_says_when(tmp_path):
+    calendars = Calendars("XSHG")
+    with Database(f"sqlite:///{tmp_path}/risk.db") as database:
+        stepped = SteppedEngine(database, calendars=calendars)
+        stepped.feed(simulated(count=1, calendar=calendars.default))
+        found = scrape(SymbolSeries(DEFAULTS, Freshness()), stepped)
+    end = datetime.fromtimestamp(found["market_holidays_end_timestamp_seconds", "XSHG"], UTC)
+    assert end.date() == calendars.default.holidays_end
 
 
 def test_a_symbol_without_figures_has_no_series_for_them(stepped):
