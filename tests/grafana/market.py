@@ -21,7 +21,7 @@ PORTFOLIO = "o'portfolio"
 
 
 def troubled_bars():
-    """A symbol that has crashed today, one with a gap and then no bars, a rate, and a replay of 2020."""
+    """A symbol that has crashed today, one with gaps, an exchange rate, and a replay of 2020."""
     now, always, shanghai = int(time.time() // 60), Calendar("24/7"), Calendar("XSHG")
     today = always.index_of(datetime.now(UTC).date())
     days = always.sessions[today - 5 : today + 1]
