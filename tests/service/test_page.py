@@ -32,7 +32,7 @@ async def test_it_follows_the_bars_and_the_readers_choices(monitor, page):
         monitor.feed(bars)
         estimate = monitor.stepped.live[-1].estimate
         await expect(page.locator("td.es")).to_have_text(percent(estimate.es[2]))
-        await expect(page.locator("#tags")).to_contain_text("beyond ES")
+        await expect(page.locator("#tags")).to_contain_text("beyond VaRbeyond ES since the open")
         await expect(page.locator("#as-of")).to_contain_text("2025-06-06 · last bar 12:49 in New")
         await expect(page.locator("#sessions rect")).to_have_count(4)
 

@@ -67,7 +67,9 @@ export function tags(row) {
   if (row.suspect_split) all.push(tag("red", "suspect split", SPLIT));
   if (isBreach(row.ahead_breach)) {
     all.push(tag("red", `beyond ${MEASURES[row.ahead_breach]}`, "The loss since the previous close is past the one-day figure that stood then."));
-  } else if (isBreach(row.breach)) {
+  }
+  const isGraver = row.ahead_breach !== "es" && row.breach !== row.ahead_breach;
+  if (isBreach(row.breach) && isGraver) {
     all.push(tag("red", `beyond ${MEASURES[row.breach]} since the open`, "The loss since the open is past its forecast."));
   }
   return all;
