@@ -32,7 +32,7 @@ async def test_it_follows_the_bars_and_the_readers_choices(monitor, page):
         monitor.feed(bars)
         estimate = monitor.stepped.live[-1].estimate
         await expect(page.locator("td.es")).to_have_text(percent(estimate.es[2]))
-        await expect(page.locator("#tags")).to_contain_text("beyond VaRbeyond ES since the open")
+        await expect(page.locator("#tags")).to_contain_text("beyond 1d VaRbeyond ES since the open")
         await expect(page.locator("#as-of")).to_contain_text("2025-06-06 · last bar 12:49 in New")
         await expect(page.locator("#sessions rect")).to_have_count(4)
 
@@ -113,7 +113,7 @@ async def test_it_leads_with_the_one_day_figure_and_draws_the_cone(monitor, page
                 f"{percent(ahead.since_close)}VaR was {percent(ahead.in_force.var[2])}",
             ]
         )
-        await expect(page.locator("#tags")).to_have_text("delayedwarming upbeyond ES")
+        await expect(page.locator("#tags")).to_have_text("delayedwarming upbeyond 1d ES")
         await expect(page.locator("[data-group=any_breach] b")).to_have_text("1")
 
         # The chart's scale is read off two lines; y runs downwards.

@@ -12,6 +12,7 @@ const IN_FORCE = [
   { key: "ahead_in_force_var", name: "Last close’s VaR", kind: "forecast-var" },
   { key: "ahead_in_force_es", name: "Last close’s ES", kind: "forecast-es" },
 ];
+const NAMES = { "30m": "30-minute VaR", close: "VaR to the close" };
 const LABEL_GAP = 34;
 
 export function show({ latest: row, ahead, day }) {
@@ -20,7 +21,7 @@ export function show({ latest: row, ahead, day }) {
   update(
     find("#ahead-figures"),
     entry("One-day VaR", percent(row.ahead_var), `ES ${percent(row.ahead_es)}`, "lead"),
-    ...shorter.toReversed().map((each) => entry(HORIZONS[each.horizon], percent(each.var), `ES ${percent(each.es)}`)),
+    ...shorter.toReversed().map((each) => entry(NAMES[each.horizon], percent(each.var), `ES ${percent(each.es)}`)),
     entry("Since the close", percent(row.return_since_close), held, isBreach(row.ahead_breach) ? "breached" : ""),
   );
   if (ahead.length) drawCone(find("#cone"), row, ahead, day ?? [row]);
@@ -54,7 +55,7 @@ function drawCone(figure, row, ahead, day) {
     steps,
     height: 250,
     series,
-    ticks: (most) => timeTicks(path, steps, most).filter((p) => row.minutes - p.x > steps / most / 1.2).concat({ x: row.minutes, label: "close" }),
+    ticks: (most) => timeTicks(path, steps, most),
     marks: (plot) => [
       svg("line", { class: "night", x1: plot.x(row.minutes), x2: plot.x(row.minutes), y1: plot.y(plot.high), y2: plot.floor }),
       plot.band(cone.map((p) => ({ ...p, price })), "price", "at_var", "cone"),
@@ -64,17 +65,17 @@ function drawCone(figure, row, ahead, day) {
       ...series.slice(SERIES.length).map(({ key, kind }) => plot.line([0, row.minutes].map((x) => ({ x, ...inForce })), key, kind)),
       plot.line(path, "price", "return"),
       svg("circle", { class: "now", cx: plot.x(row.elapsed), cy: plot.y(price), r: 3.5 }),
-      ...ends.flatMap((end, i) => marker(plot, end, ends[i + 1], price)),
+      ...ends.flatMap((end, i) => marker(plot, end, ends[i + 1])),
     ],
   });
 }
 
 /** A horizon's points, and its name unless the next one's would cover it. */
-function marker(plot, end, next, price) {
+function marker(plot, end, next) {
   const x = plot.x(end.x);
   const dots = ["var", "es"].map((key) => svg("circle", { class: `end live-${key}`, "data-horizon": end.horizon, cx: x, cy: plot.y(end[`at_${key}`]), r: 3 }));
   const hasRoom = !next || plot.x(next.x) - x > LABEL_GAP;
-  return hasRoom ? [...dots, svg("text", { x, y: plot.y(price) - 5 }, end.horizon)] : dots;
+  return hasRoom ? [...dots, svg("text", { x, y: plot.y(end.at_es) + 15 }, end.horizon)] : dots;
 }
 
 const weekday = (ts, timeZone) => new Date(ts).toLocaleDateString("en-GB", { timeZone, weekday: "short" });

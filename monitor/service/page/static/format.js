@@ -66,7 +66,7 @@ export function tags(row) {
   const all = [tag(row.state, row.state, STATES[row.state]), ...qualityTags(row.ahead_quality, row.quality)];
   if (row.suspect_split) all.push(tag("red", "suspect split", SPLIT));
   if (isBreach(row.ahead_breach)) {
-    all.push(tag("red", `beyond ${MEASURES[row.ahead_breach]}`, "The loss since the previous close is past the one-day figure that stood then."));
+    all.push(tag("red", `beyond 1d ${MEASURES[row.ahead_breach]}`, "The loss since the previous close is past the one-day figure that stood then."));
   }
   const isGraver = row.ahead_breach !== "es" && row.breach !== row.ahead_breach;
   if (isBreach(row.breach) && isGraver) {
