@@ -29,13 +29,13 @@ class Show:
         self._address, self._port = address, address.port
         self._any_port = any_port
         self._url = ""
+        for package in ("monitor", "producers"):
+            logging.getLogger(package).setLevel(logging.WARNING)
 
     async def play(
         self, monitor: SymbolService, portfolios: PortfolioService | None, linger: bool
     ) -> None:
         """Run until the source has ended or, with `linger`, until cancelled."""
-        for package in ("monitor", "producers"):
-            logging.getLogger(package).setLevel(logging.WARNING)
         async with AsyncExitStack() as stack:
             await self._serve(stack, monitor, portfolios)
             services = [service.run() for service in (monitor, portfolios) if service]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from monitor.errors import RiskmonError
 from monitor.files import ReadOptions
+from monitor.files.notes import Note
 from monitor.files.positions import read_positions
 from monitor.market.portfolios import Portfolio
 
@@ -49,7 +50,7 @@ class PositionsFile:
         return portfolios
 
     def _read_file(self) -> list[Portfolio]:
-        return read_positions(self._path, self._options, _log.warning, self._base_currency)
+        return read_positions(self._path, self._options, _log_note, self._base_currency)
 
     def _version(self) -> _Version:
         try:
@@ -66,3 +67,7 @@ class PositionsFile:
         except OSError:
             return False
         return end.endswith(b"\n") or end == "\n".encode("utf-16-le")
+
+
+def _log_note(note: Note) -> None:
+    _log.log(logging.WARNING if note.warning else logging.INFO, "%s", note)
