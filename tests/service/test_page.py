@@ -38,7 +38,8 @@ async def test_it_follows_the_bars_and_the_readers_choices(monitor, page):
 
         # The breach is drawn as one: the return ends below the forecast, and y runs downwards.
         end, forecast = await page.evaluate(
-            "['#day .now', '#day .line.forecast-es'].map(s => document.querySelector(s).getBBox().y)"
+            "['.now', '.line.forecast-es']"
+            ".map(s => document.querySelector('#day').querySelector(s).getBBox().y)"
         )
         assert end > forecast
 

@@ -34,6 +34,7 @@ def demo(tmp_path_factory):
     command += ["--var-limits", "plain=1e9,typo=1e9", "--es-limits", "plain=1"]
     command += ["--scenarios", "<b>crash</b>:A=-0.1"]
     demo = RunningMonitor(command, folder / "log", {"RISKMON_HTTP_TOKEN": TOKEN})
+    demo.positions = folder / "positions.csv"
     try:
         eventually(lambda: demo.get("/healthz")[0] and "processed" in demo.log, "the replay end")
         eventually(lambda: all(p["stress"] and p["ahead"] for p in listed(demo).values()), "stress")
@@ -112,3 +113,12 @@ async def test_selling_half_in_the_form_halves_the_risk(demo, page):
     await page.get_by_label("Currency").last.fill("no such")
     await submit.click()
     await expect(answer.locator(".doubts")).to_contain_text("no such")
+
+
+async def test_figures_of_outdated_positions_say_so_and_pass_no_limit(demo, page):
+    plain = card(page, "plain")
+    demo.positions.write_text(POSITIONS + "plain,A,many,USD\n")
+    await expect(plain.locator(".tag")).to_have_text(["not current", "unknown", "breach"])
+    await expect(page.locator("#cards > .doubts")).to_contain_text("many")
+    demo.positions.write_text(POSITIONS)
+    await expect(plain.locator(".tag")).to_have_text(["ok", "breach"])
