@@ -17,6 +17,7 @@ import sqlalchemy as sa
 from monitor.engine.portfolios.valuation import COLUMNS, Valuation
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import SymbolState
+from monitor.market.actions import Actions
 from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method
 from monitor.store import fingerprint, queries
@@ -47,6 +48,10 @@ class PortfolioStore:
     def bars(self, sessions: Collection[tuple[str, date]]) -> dict[tuple[str, date], SessionBars]:
         with self._database.reading() as connection:
             return queries.bars(connection, sessions)
+
+    def actions(self) -> Actions:
+        with self._database.reading() as connection:
+            return queries.actions(connection)
 
     def first_day(self, symbols: Collection[str]) -> date | None:
         """The oldest session of which any of these symbols has bars."""

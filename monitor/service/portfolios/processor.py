@@ -46,8 +46,9 @@ class PortfolioProcessor:
         now: float,
     ) -> None:
         self.seen = seen
+        actions = settings.actions or store.actions()  # the monitor's, unless it has its own
         self.engine = PortfolioEngine(
-            settings.method, settings.calendars, store, settings.waits, now, settings.actions
+            settings.method, settings.calendars, store, settings.waits, now, actions
         )
         self._settings = settings
         self._store = store

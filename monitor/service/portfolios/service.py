@@ -84,9 +84,8 @@ class PortfolioService(ConsumerRunner):
         await self._has_positions.wait()  # or closes would be passed over, for want of portfolios
         committed, portfolios = await client.committed(partitions), self.snapshots.portfolios
         seen = {partition: committed.get(partition, 0) for partition in partitions}
-        processor = PortfolioProcessor(
-            self.settings, self._store, self.snapshots, self.metrics, dict(seen), time.time()
-        )
+        parts = self.settings, self._store, self.snapshots, self.metrics
+        processor = await self._off_loop(PortfolioProcessor, *parts, dict(seen), time.time())
         offsets = await self._off_loop(processor.hold, portfolios)
         await self._reread(client, offsets or seen)
         _log.info("following %s for %d portfolios", self.settings.bars_topic, len(portfolios))

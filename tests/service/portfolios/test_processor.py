@@ -10,6 +10,7 @@ from monitor.errors import RiskmonError
 from monitor.kafka import codec
 from monitor.kafka.client import RecordBatch
 from monitor.kafka.config import KafkaConfig
+from monitor.market.actions import Action
 from monitor.market.calendars import Calendars
 from monitor.market.freshness import Freshness
 from monitor.risk.method import Method
@@ -18,7 +19,7 @@ from monitor.service.portfolios.metrics import PortfolioMetrics
 from monitor.service.portfolios.processor import PortfolioProcessor
 from monitor.service.portfolios.settings import PortfolioSettings
 from monitor.service.portfolios.snapshots import PortfolioSnapshots
-from monitor.store import Database, leases
+from monitor.store import Database, Store, leases
 from monitor.store.portfolios import PortfolioStore
 from tests.service.portfolios.support import stored_rows
 from tests.support.bars import joined, sessions, simulated
@@ -80,6 +81,21 @@ def test_one_symbols_days_after_anothers_end_in_the_batchs_closes(store_url):
         for symbol in BARS.symbols:
             bench.read(BARS[of_symbol(BARS, symbol)])
         assert stored_rows(database) == rows_of(closes([PORTFOLIO], BARS))
+
+
+def test_the_monitors_list_of_splits_counts_for_portfolios(database):
+    def pnl_since_close(bars):
+        bench = Bench(database, [PORTFOLIO])
+        bench.read(bars[bars.minute < DAYS[-1].open + 100])
+        [entry] = bench.snapshots.entries(bench.now)
+        return entry.posted.valuation.pnl_since_close
+
+    split = BARS[np.arange(len(BARS))]
+    for prices in (split.open, split.close):
+        prices[of_symbol(BARS, "A") & (BARS.minute < DAYS[-1].open)] *= 1.25
+    expected = pnl_since_close(BARS)
+    Store(database, Method(), Calendars(), {("A", DAYS[-1].day): Action(split=1.25)})
+    assert pnl_since_close(split) == pytest.approx(expected)
 
 
 def test_a_late_bar_revises_a_close_with_the_positions_of_its_time(database):
