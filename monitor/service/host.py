@@ -1,12 +1,16 @@
 """A process's services: the monitor, the portfolio service or both, on one store and one port."""
 
+import asyncio
 import gc
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
+from typing import NoReturn
 
 from monitor.market.actions import Actions
+from monitor.market.calendars import Calendars
 from monitor.service.http import application
 from monitor.service.portfolios.service import PortfolioService
 from monitor.service.symbols.service import SymbolService
@@ -16,6 +20,7 @@ from monitor.store import Database, Store
 from monitor.tasks import race
 
 _log = logging.getLogger(__name__)
+_DAY_SECONDS = 86_400
 PortfolioFactory = Callable[[Database], PortfolioService]
 
 
@@ -32,7 +37,9 @@ class Services:
         gc.freeze()  # the modules are here to stay, so no collection need walk them again
         async with serving(application(self.monitor, self.portfolios), listener) as url:
             _log.info("serving %s/ with the store %s", url, self.database.name)
-            await race(*(each.run() for each in (self.monitor, self.portfolios) if each))
+            services = [each for each in (self.monitor, self.portfolios) if each]
+            calendars = services[0].settings.calendars
+            await race(_warn_of_holidays(calendars), *(each.run() for each in services))
 
 
 @contextmanager
@@ -49,3 +56,11 @@ def open_services(
             store = Store(database, symbols.method, symbols.calendars, actions)
             monitor = SymbolService(symbols, store)
         yield Services(database, monitor, portfolios(database) if portfolios else None)
+
+
+async def _warn_of_holidays(calendars: Calendars) -> NoReturn:
+    """Daily, as a service may run into the end of a calendar's recorded holidays."""
+    while True:
+        for warning in calendars.holidays_warnings(date.today()):
+            _log.warning("%s", warning)
+        await asyncio.sleep(_DAY_SECONDS)

@@ -1,14 +1,20 @@
-"""What either service asks of the cluster as it starts and follows."""
+"""What a service asks of the cluster, and tells the operator, as it starts and follows."""
 
 import asyncio
 import dataclasses
+from datetime import date
 
 import pytest
 from aiokafka.conn import AIOKafkaConnection
 from aiokafka.protocol.metadata import MetadataRequest
 
+from monitor.market.calendars import Calendars
+from monitor.service.host import open_services
+from monitor.service.symbols.settings import SymbolSettings
+from monitor.serving import Listener
 from monitor.store import Database
 from monitor.tasks import race
+from tests.service.rig import until
 from tests.service.services import SERVICES
 
 
@@ -44,3 +50,17 @@ async def test_nothing_asks_for_the_whole_clusters_topics(build, broker, prefix,
     await run_until_probed(build(broker))
     assert [f"{prefix}.bars"] in asked
     assert None not in asked
+
+
+async def test_the_end_of_a_calendars_holidays_is_warned_of_daily(sqlite_rig, monkeypatch, caplog):
+    monkeypatch.setattr("monitor.service.host._DAY_SECONDS", 0.1)
+    rig, calendars = sqlite_rig, Calendars()
+    monkeypatch.setattr(calendars.default, "holidays_end", date(2020, 12, 31))
+    settings = SymbolSettings(
+        broker=rig.broker, calendars=calendars, topics=rig.topics, group=rig.group
+    )
+    with open_services(rig.store_url, settings, None) as services:
+        await race(
+            services.serve(Listener("127.0.0.1", 0)),
+            until(lambda: caplog.text.count("recorded only up to 2020-12-31") > 1, "two warnings"),
+        )

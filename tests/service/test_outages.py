@@ -1,6 +1,7 @@
 import asyncio
 import resource
 import shutil
+import signal
 import sqlite3
 import time
 from contextlib import closing
@@ -12,6 +13,7 @@ from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
 from monitor.kafka.config import KafkaConfig
+from monitor.store import Database
 from tests.service.rig import eventually, rigged
 from tests.support.bars import joined, simulated
 from tests.support.kafka import ApacheKafka
@@ -83,6 +85,18 @@ def test_postgres_is_locked(postgres_rig):
         other.execute("LOCK TABLE daily_revisions IN EXCLUSIVE MODE")
         holds_position_without_the_store(postgres_rig, monitor)
     catches_up(postgres_rig, monitor)
+
+
+def test_a_start_says_who_holds_it_up_and_can_be_stopped_meanwhile(postgres_rig):
+    with Database(postgres_rig.store_url) as other, other.exclusively() as migrating:
+        holder = migrating.exec_driver_sql("SELECT pg_backend_pid()").scalar()
+        stopped, patient = postgres_rig.start(), postgres_rig.start()
+        for each in (stopped, patient):
+            eventually(lambda each=each: f"pg_terminate_backend({holder})" in each.log, "the cause")
+        stopped.process.terminate()
+        assert stopped.process.wait(60) == 128 + signal.SIGTERM
+        assert "Traceback" not in stopped.log
+    patient.ready()
 
 
 def test_sqlite_is_locked_and_a_stop_meanwhile_loses_nothing(sqlite_rig):
