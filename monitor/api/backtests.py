@@ -17,7 +17,7 @@ from monitor.errors import RiskmonError, setting
 from monitor.files import Note
 from monitor.market.calendars import Calendars
 from monitor.market.periods import Period, period_of
-from monitor.risk.ahead.state import HORIZONS
+from monitor.risk.ahead.state import HORIZONS, Horizon
 from monitor.risk.method import Method
 
 
@@ -63,6 +63,8 @@ def backtest(
             raise RiskmonError(f"nothing to score; give bar files, or {setting('store', 'URL')}")
         if positions is not None:
             report(Note("scoring the store's symbols; portfolios are scored from bar files", True))
+        if ahead:
+            return _score_stored_closes(store, ahead, bars.calendars, period)
         return _score_store(store, method, bars.calendars, period, in_sample)
     if store is not None:
         report(Note("scoring the files; the store is read only when no file is given", True))
@@ -101,3 +103,19 @@ def _score_store(
     source = "The figures are the store's, made with its own settings and levels."
     report(Note(source))
     return BacktestResult(found, source, in_sample)
+
+
+def _score_stored_closes(
+    url: str, horizons: list[Horizon], calendars: Calendars, period: Period
+) -> BacktestResult:
+    from monitor.backtesting.stored_ahead import read_one_day_samples
+    from monitor.store import Database
+
+    if horizons != ["1d"]:
+        cure = f"give bar files, or {setting('horizons', '1d')}"
+        raise RiskmonError(f"a store keeps no {horizons[0]} figures; {cure}")
+    with Database(url, create=False) as database:
+        found = list(read_one_day_samples(database, calendars, period))
+    source = "The figures are the store's, one at each close, at its own levels."
+    report(Note(source))
+    return BacktestResult(found, source)

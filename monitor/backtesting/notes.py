@@ -40,7 +40,7 @@ def caveats(samples: Sequence[BacktestSample], scores: Sequence[Score]) -> Itera
                     f"{sample.name} at {level}: FZ0, DM, Z1 and Z2 leave out the days on which "
                     f"an ES was not negative ({undefined:,})"
                 )
-    if scores[0].horizon:
+    if any(score.horizon and score.effective_days < score.days for score in scores):
         yield "`days` counts forecasts, which overlap; `effective_days` is what they are worth"
     if any(score.breaches < 2 for score in scores):
         yield "Z1 needs a breach, and its p-value needs two; with fewer they are blank"

@@ -210,6 +210,20 @@ def test_breaches_are_counted_by_the_local_time_of_the_forecast(frame):
     assert found._repr_html_().count("<svg") == 1
 
 
+def test_a_store_gives_the_scores_of_its_closes(frame, tmp_path):
+    holed, url = frame[frame.ts.dt.day != 26], f"sqlite:///{tmp_path}/risk.db"
+    holed.to_parquet(path := tmp_path / "bars.parquet")
+    CliRunner().invoke(app, ["backfill", str(path), "--store", url], catch_exceptions=False)
+    found = monitor.backtest(store=url, horizons="1d", start="2025-11-20", end="2025-12-01")
+    stored = rows_of(found, "ahead").query("level == 0.01")
+    assert stored.index.unique("session").day.tolist() == [20, 21, 24, 28, 1]
+    pd.testing.assert_frame_equal(stored, forecasts(holed).loc[stored.index])
+    assert found.notes[0].endswith("left out 1 (no figure, or an unknown night: 1)")
+    assert "Over a day" in found.to_html()
+    with pytest.raises(monitor.RiskmonError, match="a store keeps no 30m figures"):
+        monitor.backtest(store=url, horizons=ALL)
+
+
 def test_the_command_prints_the_same_rows(frame, result, tmp_path):
     frame.to_parquet(path := tmp_path / "bars.parquet")
     arguments = ["backtest", str(path), "--levels", "0.01", "--format", "csv"]
