@@ -16,6 +16,10 @@ inhibit_rules:
     target_matchers: ['alertname=~"Loss.*|PortfolioLoss.*"', 'severity="warning"']
     equal: [symbol, portfolio]
 
+  - source_matchers: ['alertname="LossSinceCloseBeyondVaR"']
+    target_matchers: ['alertname="LossSinceCloseLarge"']
+    equal: [symbol]
+
   - source_matchers: ['alertname="PortfolioLimitBreach"']
     target_matchers: ['alertname="PortfolioLimitWarning"']
     equal: [portfolio, measure]

@@ -17,25 +17,26 @@ from tests.support.bars import joined
 from tests.support.needs import ROOT
 
 FALLEN, STOPPED, OLD, RATE = "SIM.O'FALL/USD", "SIM.STOPPED", "^OLD", "EURUSD"
+MISPRICED = "SIM.MISPRICED"
 PORTFOLIO = "o'portfolio"
 
 
 def troubled_bars():
-    """A symbol that has crashed today, one with gaps, an exchange rate, and a replay of 2020."""
+    """A crash today, a wrong price, a symbol with gaps, an exchange rate, and a replay of 2020."""
     now, always, shanghai = int(time.time() // 60), Calendar("24/7"), Calendar("XSHG")
     today = always.index_of(datetime.now(UTC).date())
     days = always.sessions[today - 5 : today + 1]
-    fallen, stopped, rate = (
+    fallen, stopped, rate, mispriced = (
         joined(*SimulatedMarket(days, [symbol], seed, calendar=always).chunks())
-        for seed, symbol in enumerate((FALLEN, STOPPED, RATE))
+        for seed, symbol in enumerate((FALLEN, STOPPED, RATE, MISPRICED))
     )
     fallen.close[fallen.minute >= max(now - 3, days[-1].open)] *= 0.7
+    mispriced.close[mispriced.minute == now - 2] *= 100
     first = shanghai.index_of(datetime(2020, 3, 2).date())
     old = SimulatedMarket(shanghai.sessions[first : first + 5], [OLD], calendar=shanghai)
     is_kept = (stopped.minute < now - 200) | (np.abs(stopped.minute - (now - 100)) < 10)
-    return joined(
-        fallen[fallen.minute < now], stopped[is_kept], rate[rate.minute < now], *old.chunks()
-    )
+    current = (bars[bars.minute < now] for bars in (fallen, rate, mispriced))
+    return joined(*current, stopped[is_kept], *old.chunks())
 
 
 @contextmanager

@@ -54,3 +54,6 @@ def test_the_risk_alerts_fire_in_the_crash_of_2020(shared, tmp_path):
     days = {alert: {str(day) for day in sessions} for alert, sessions in fired.items()}
     assert {"2020-02-20", "2020-02-25"} <= days["LossBeyondES"] <= days["LossBeyondVaR"]
     assert days["LiveESFarAboveForecast"] == {"2020-02-28", "2020-03-12"}
+    assert "2020-02-24" in days["LossSinceCloseBeyondVaR"]  # a gap, which the open does not show
+    assert "2020-02-24" not in days["LossBeyondVaR"]
+    assert {"2020-03-12", "2020-03-16"} <= days["LossSinceCloseLarge"]

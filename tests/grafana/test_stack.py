@@ -26,6 +26,7 @@ from tests.grafana.files import (
 )
 from tests.grafana.market import (
     FALLEN,
+    MISPRICED,
     OLD,
     PORTFOLIO,
     RATE,
@@ -80,9 +81,9 @@ def stack(broker, postgres, tmp_path_factory):
         holds("sum(count_over_time(riskmon_ready[20s])) > 4")
         rig.send_raw([(b"X", b"no bar")])
         rig.send(troubled_bars())
-        holds(f"count(symbol:riskmon_state == 0) == {len(SYMBOLS) + 2}")
+        holds(f"count(symbol:riskmon_state == 0) == {len(SYMBOLS) + 3}")
         holds('ALERTS{alertname="BarsRejected"}')
-        holds("count(riskmon_history_sessions >= 4) == count(symbol:riskmon_state) == 10")
+        holds("count(riskmon_history_sessions >= 4) == count(symbol:riskmon_state) == 11")
         holds("sum(max_over_time(riskmon_consumer_lag[6s])) == 0")
         holds("count(riskmon_portfolio_forecast_timestamp_seconds) == 2")
         holds("count(min_over_time(riskmon_portfolio_contribution_var[6s] offset 4s)) == 9")
@@ -145,7 +146,8 @@ def test_rules_run_and_read_only_metrics_that_exist(stack):
     assert [rule["health"] for rule in loaded] == ["ok"] * len(RULES)
     texts = [rule["expr"] for rule in RULES] + [t.get("expr", "") for _, _, t in queries()]
     selectors = re.findall(r"[\w:]*riskmon_[\w:]+(?:\{[^{}$]*\})?", " ".join(texts))
-    assert [name for name in set(selectors) if not stack.prometheus.query(name)] == []
+    missing = {name for name in selectors if not stack.prometheus.query(name)}
+    assert missing == {'riskmon_portfolio_limit_horizon{horizon="realized"}'}, missing  # all are 1d
 
 
 def test_the_metrics_reference_is_complete(stack):
@@ -157,6 +159,7 @@ def test_the_metrics_reference_is_complete(stack):
 def test_the_crash_and_the_gap_are_seen(stack):
     stack.holds(f'ALERTS{{alertname="LossBeyondES", symbol="{FALLEN}"}}')
     stack.holds(f'ALERTS{{alertname="LossSinceCloseBeyondES", symbol="{FALLEN}"}}')
+    stack.holds(f'ALERTS{{alertname="SuspectPrices", symbol="{MISPRICED}"}}')
     for since in ("the open", "the previous close"):
         assert figures(stack, f"overview: Breaches since {since}: A")[FALLEN] < -0.2
     assert figures(stack, "overview: Stale or in doubt: A")[STOPPED] == 1

@@ -1,5 +1,5 @@
 # Each comparison is within one worker's series, so two workers' figures are never mixed.
-# The first five hold for half an hour after a symbol's latest bar: a loss in a session's last
+# The first six hold for half an hour after a symbol's latest bar: a loss in a session's last
 # minute is reported, and is not repeated all weekend.
 groups:
   - name: riskmon-risk
@@ -36,6 +36,23 @@ groups:
             {{ $labels.symbol }} has returned {{ $value | humanizePercentage }} since the previous close,
             beyond its one-day ES.
           runbook: docs/alerts.md#losssinceclosebeyondes
+
+      # In a crisis the 1% VaR widens until even a crash is within it. So a loss beyond the mildest
+      # level's VaR is reported too, if it is as large as one that halts the US stock market.
+      - alert: LossSinceCloseLarge
+        expr: |
+          min by (symbol) (
+            riskmon_return_since_close <= max without (level) (riskmon_ahead_in_force_var) <= -0.07
+            and on (instance, symbol) time() - riskmon_last_received_timestamp_seconds < 30 * 60
+          )
+        for: 2m
+        keep_firing_for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            {{ $labels.symbol }} has returned {{ $value | humanizePercentage }} since the previous close,
+            which is unusual even at its present volatility.
+          runbook: docs/alerts.md#losssincecloselarge
 
       - alert: LossBeyondVaR
         expr: |

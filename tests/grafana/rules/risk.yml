@@ -33,6 +33,30 @@ tests:
       - { eval_time: 80m, alertname: LossSinceCloseBeyondVaR }
       - { eval_time: 80m, alertname: LossSinceCloseBeyondES }
 
+  - name: a crash within a widened VaR, but no usual day of a wild symbol or bad day of a calm one
+    interval: 1m
+    input_series:
+      - { series: 'riskmon_return_since_close{instance="a",symbol="X"}', values: -0.09+0x5 }
+      - { series: 'riskmon_ahead_in_force_var{instance="a",symbol="X",level="0.01"}', values: -0.13+0x5 }
+      - { series: 'riskmon_ahead_in_force_var{instance="a",symbol="X",level="0.05"}', values: -0.08+0x5 }
+      - { series: 'riskmon_last_received_timestamp_seconds{instance="a",symbol="X"}', values: 0+60x5 }
+      - { series: 'riskmon_return_since_close{instance="a",symbol="WILD"}', values: -0.09+0x5 }
+      - { series: 'riskmon_ahead_in_force_var{instance="a",symbol="WILD",level="0.05"}', values: -0.1+0x5 }
+      - { series: 'riskmon_last_received_timestamp_seconds{instance="a",symbol="WILD"}', values: 0+60x5 }
+      - { series: 'riskmon_return_since_close{instance="a",symbol="CALM"}', values: -0.03+0x5 }
+      - { series: 'riskmon_ahead_in_force_var{instance="a",symbol="CALM",level="0.05"}', values: -0.02+0x5 }
+      - { series: 'riskmon_last_received_timestamp_seconds{instance="a",symbol="CALM"}', values: 0+60x5 }
+    alert_rule_test:
+      - { eval_time: 1m, alertname: LossSinceCloseLarge }
+      - { eval_time: 2m, alertname: LossSinceCloseBeyondVaR }
+      - eval_time: 2m
+        alertname: LossSinceCloseLarge
+        exp_alerts:
+          - exp_labels: { severity: warning, symbol: X }
+            exp_annotations:
+              summary: X has returned -9% since the previous close, which is unusual even at its present volatility.
+              runbook: docs/alerts.md#losssincecloselarge
+
   - name: a lasting loss is reported once, whichever workers hold the symbol
     interval: 1m
     input_series:
