@@ -147,7 +147,10 @@ def test_rules_run_and_read_only_metrics_that_exist(stack):
     texts = [rule["expr"] for rule in RULES] + [t.get("expr", "") for _, _, t in queries()]
     selectors = re.findall(r"[\w:]*riskmon_[\w:]+(?:\{[^{}$]*\})?", " ".join(texts))
     missing = {name for name in selectors if not stack.prometheus.query(name)}
-    assert missing == {'riskmon_portfolio_limit_horizon{horizon="realized"}'}, missing  # all are 1d
+    assert missing == {
+        "riskmon_market_overdue_timestamp_seconds",  # the workers are told of a replay
+        'riskmon_portfolio_limit_horizon{horizon="realized"}',  # the limits are on 1d
+    }
 
 
 def test_the_metrics_reference_is_complete(stack):
