@@ -1,73 +1,81 @@
-"""A store and a stream of many symbols, made by copying a few simulated ones."""
+"""Many symbols, made by copying a few simulated ones: their bars, and their rows in a store."""
 
-import asyncio
-from collections import deque
+import os
 from collections.abc import Iterator
+from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import sqlalchemy as sa
-from aiokafka import AIOKafkaProducer
 
-from monitor.engine.symbols.engine import Limits
 from monitor.kafka import codec
-from monitor.store import Database, schema
+from monitor.kafka.publisher import Keyed
 from producers.simulator import SimulatedMarket
-from tests.support.bars import sessions
-from tests.support.stepped import SteppedEngine
+from tests.support.bars import joined, sessions
 
-ORIGINALS = [f"S{number:02}" for number in range(50)]
+ORIGINALS = [f"S{number}" for number in range(10)]
 HISTORY = 1260
-RECENT_ROWS = 5
-DAYS = sessions("2020-09-01", HISTORY + 2)
+DAYS = sessions("2020-09-01", HISTORY + 3)
 SIMULATOR = SimulatedMarket(DAYS, ORIGINALS)
 
 
-def fill_store(url: str, symbols: int, minutes_today: int) -> None:
-    """Five years of history for each symbol, and an open session.
+def names(symbols: int) -> list[str]:
+    return [prefix + name for prefix in _prefixes(symbols) for name in ORIGINALS]
 
-    A close reads the packed history, which is copied whole. Of the result rows, which it only
-    adds to, the last few sessions are copied.
+
+def write_history(path: Path) -> None:
+    """Five years of the originals' bars, as Parquet."""
+    bars = joined(*map(SIMULATOR.session_bars, DAYS[:HISTORY]))
+    columns = {
+        "symbol": pd.Categorical.from_codes(bars.code, bars.symbols),
+        "ts": pd.to_datetime(bars.minute * 60, unit="s", utc=True),
+        **{name: getattr(bars, name) for name in ("open", "close", "volume")},
+    }
+    pd.DataFrame(columns).to_parquet(path)
+
+
+def minutes(symbols: int, start: int) -> Iterator[list[Keyed]]:
+    """Each minute's messages, from `start` minutes into the first session after the history."""
+    prefixes = [prefix.encode() for prefix in _prefixes(symbols)]
+    bars = joined(*map(SIMULATOR.session_bars, DAYS[HISTORY:]))
+    for minute in np.unique(bars.minute)[start:]:
+        originals = codec.to_messages(bars[bars.minute == minute])
+        encoded = [(message.symbol.encode(), codec.encode(message)) for message in originals]
+        yield [
+            (prefix + key, value.replace(key, prefix + key, 1))
+            for prefix in prefixes
+            for key, value in encoded
+        ]
+
+
+def copy_symbols(url: str, symbols: int, result_sessions: int, bar_sessions: int) -> None:
+    """Copy the originals' state and packed history whole, and their last results and bars.
+
+    The tables are read off the store, so that this serves any version's.
     """
-    with Database(url) as database:
-        stepped = SteppedEngine(database, limits=Limits(keep_sessions=6))
-        for session in DAYS[:HISTORY]:
-            stepped.engine.ingest(SIMULATOR.session_bars(session), now=2e9)
-        today = SIMULATOR.session_bars(DAYS[HISTORY])[: minutes_today * len(ORIGINALS)]
-        stepped.engine.ingest(today, now=2e9)
-        changes, recent = stepped.engine.flush(), DAYS[HISTORY - RECENT_ROWS].day
-        for change in changes:
-            change.daily = [each for each in change.daily if each.session >= recent]
-            change.forecasts = [each for each in change.forecasts if each.session >= recent]
-        stepped.store.write(changes, [], lease=None)
-
-        tables = schema.symbols, schema.history, schema.session_bars
-        for table in (*tables, schema.daily_revisions, schema.forecast_revisions):
-            for copy in range(1, symbols // len(ORIGINALS)):
-                columns = (f"{copy:04}" + c if c.name == "symbol" else c for c in table.c)
-                rows = sa.select(*columns).where(table.c.symbol.in_(ORIGINALS))
-                with database.writing() as connection:
-                    connection.execute(table.insert().from_select(table.c, rows))
-
-
-def minutes(symbols: int, start: int) -> Iterator[list[tuple[bytes, bytes]]]:
-    """Each minute's keys and messages, from the open session's `start` to the next day's end."""
-    prefixes = [b"%04d" % copy if copy else b"" for copy in range(symbols // len(ORIGINALS))]
-    for session, first in zip(DAYS[HISTORY:], (start, 0), strict=True):
-        bars = SIMULATOR.session_bars(session)
-        for slot in range(first, session.minutes):
-            originals = codec.to_messages(bars[slot * len(ORIGINALS) : (slot + 1) * len(ORIGINALS)])
-            encoded = [(message.symbol.encode(), codec.encode(message)) for message in originals]
-            yield [
-                (prefix + key, value.replace(key, prefix + key, 1))
-                for prefix in prefixes
-                for key, value in encoded
-            ]
+    engine = sa.create_engine(url.replace("postgresql:", "postgresql+psycopg:"))
+    tables, is_postgres = sa.MetaData(), url.startswith("postgresql")
+    with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+        tables.reflect(connection)
+        if not is_postgres:
+            connection.exec_driver_sql("PRAGMA journal_mode = OFF")
+            connection.exec_driver_sql("PRAGMA synchronous = OFF")
+        connection.execute(tables.tables["symbols"].update().values(partition=None))
+        for table in (table for table in tables.sorted_tables if "symbol" in table.c):
+            rows = table.c.symbol.between(ORIGINALS[0], ORIGINALS[-1])
+            if "session" in table.c:
+                kept = bar_sessions if table.name == "session_bars" else result_sessions
+                rows &= table.c.session >= DAYS[HISTORY - kept].day
+            prefix = sa.bindparam("prefix", type_=sa.Text)
+            columns = (prefix + c if c.name == "symbol" else c for c in table.c)
+            copy = table.insert().from_select(table.c, sa.select(*columns).where(rows))
+            connection.execute(copy, [{"prefix": each} for each in _prefixes(symbols)[1:]])
+        if is_postgres:
+            connection.exec_driver_sql("VACUUM ANALYZE")
+            connection.exec_driver_sql("CHECKPOINT")
+    engine.dispose()
+    os.sync()
 
 
-async def send(producer: AIOKafkaProducer, topic: str, minute: list[tuple[bytes, bytes]]) -> None:
-    deliveries: deque[asyncio.Future] = deque()
-    for key, value in minute:
-        deliveries.append(await producer.send(topic, value, key))
-        if len(deliveries) % 2000 == 0:
-            await asyncio.sleep(0)
-    for delivery in deliveries:
-        await delivery
+def _prefixes(symbols: int) -> list[str]:
+    return [f"{copy:05}" if copy else "" for copy in range(symbols // len(ORIGINALS))]

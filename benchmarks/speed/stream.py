@@ -1,197 +1,128 @@
-"""`riskmon run` on Apache Kafka: bursts, scrapes, a close, an open, and a day's backlog."""
+"""`riskmon run` on Apache Kafka: a start, bursts, scrapes, a close, an open and a day's backlog.
+
+The deployments take turns at each step, so that the machine's slow spells fall on all alike.
+"""
 
 import asyncio
-import re
-import shutil
 import time
-from collections.abc import AsyncIterator, Iterator
-from contextlib import ExitStack, asynccontextmanager
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
-import aiohttp
 import numpy as np
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from benchmarks.speed import market, rivals
-from monitor.kafka.config import KafkaConfig
-from producers.simulator import SimulatedMarket
-from tests.service.rig import Rig, RunningMonitor, rigged
-from tests.support.kafka import ApacheKafka, fetch_jars
-from tests.support.postgres import Postgres, find_binaries
-from tests.support.stepped import DEFAULTS
+from benchmarks.speed.clients import Clients, read, read_keys
+from benchmarks.speed.deployment import OTHER_SYMBOL, Deployment
+from monitor.kafka.publisher import Keyed, keyed_bars
+from monitor.market.calendars import Calendars
+from tests.support.bars import simulated
 
-FULL_RUN_SYMBOLS = 10_000  # above this, fewer bursts and no backlog
-QUIX_MESSAGES = 100_000
-
-
-def measure(folder: Path, sizes: list[int], postgres: bool) -> None:
-    with ExitStack() as stack:
-        broker = KafkaConfig(stack.enter_context(ApacheKafka(fetch_jars(), folder)).address)
-        server = stack.enter_context(Postgres(find_binaries())) if postgres else None
-        for symbols in sizes:
-            own = folder / str(symbols)
-            own.mkdir()
-            url = server.new_database() if server else f"sqlite:///{own}/risk.db"
-            print(f"\n{symbols:,} symbols with five years of history, on {url.split(':')[0]}")
-            with rigged(broker, f"bench{symbols}", url, own) as rig:
-                _measure_one(rig, symbols, own)
-                rig.monitors.clear()
-            shutil.rmtree(own)
-        with rigged(broker, "days", f"sqlite:///{folder}/days.db", folder) as rig:
-            _memory_by_day(rig)
-            rig.monitors.clear()
+LIVE, CLOSES = "risk.live", ("risk.daily", "risk.forecasts", "risk.ahead")
+_QUIX_MESSAGES = 100_000
 
 
-def _memory_by_day(rig: Rig) -> None:
-    symbols, monitor, readings = [f"S{n}" for n in range(100)], rig.start().ready(), []
-    for day, bars in enumerate(SimulatedMarket(market.DAYS[:60], symbols).chunks(), start=1):
-        rig.send(bars)
-        rig.read("daily", lambda closes, day=day: len(closes) >= day * len(symbols))
-        monitor.get("/metrics")
-        if day % 10 == 0:
-            readings.append(f"{_gigabytes(monitor, 'VmRSS') * 1000:.0f}")
-    monitor.stop()
-    print(f"\nMemory every 10 of 60 replayed days of 100 symbols: {', '.join(readings)} MB")
+async def live_day(
+    clients: Clients, deployments: Sequence[Deployment], symbols: int, bursts: int
+) -> None:
+    """From `bursts` minutes before a close, through the next session's first minute."""
+    minutes, keys = market.minutes(symbols, 389 - bursts), _keys(symbols)
+    for each in deployments:
+        async with clients.reader(LIVE) as live:
+            start = time.perf_counter()
+            each.start(clients)
+            await read_keys(live, keys)
+            each.figures["From start to every symbol's estimate, s"] = time.perf_counter() - start
+        await each.until_ready()
+        await each.until_idle()
+
+    delays, scrapes = defaultdict(list), defaultdict(list)
+    for number, minute in enumerate(islice(minutes, bursts)):
+        for each in deployments:
+            if number % 5 == 0:
+                scrapes[each.name].append(await each.scrape())
+            delays[each.name].append(await _burst(clients, each, minute))
+
+    last, first = next(minutes), next(minutes)
+    for each in deployments:
+        await _close(clients, each, last)
+        each.figures["A scrape, median, s"] = np.median(scrapes[each.name])
+        each.figures["The first scrape after the close, s"] = await each.scrape()
+        opening = await _burst(clients, each, first)
+        median, p99 = np.quantile([*delays[each.name], opening], [0.5, 0.99])
+        each.figures |= {
+            "A burst from its first bar, median, s": median,
+            "A burst, p99, a day's first included, s": p99,
+            "A day's first burst, s": opening,
+            "Peak memory, GB": each.gigabytes("VmHWM"),
+        }
+        each.stop()
 
 
-def _measure_one(rig: Rig, symbols: int, folder: Path) -> None:
-    bursts = 100 if symbols <= FULL_RUN_SYMBOLS else 10
-    market.fill_store(rig.store_url, symbols, 389 - bursts)
-    minutes = market.minutes(symbols, 389 - bursts)
-    asyncio.run(_live_day(rig, symbols, bursts, minutes))
-    if symbols <= FULL_RUN_SYMBOLS:
-        rate = asyncio.run(_backlog(rig, symbols, minutes))
-        bare = asyncio.run(rivals.bare_loop(rig.broker, rig.topics.bars, 390 * symbols))
-        quix = rivals.quix_moving_average(rig.broker, rig.topics.bars, QUIX_MESSAGES, folder)
-        print(
-            f"  backlog of a day, with its close: {rate:,.0f} bars/s; {rate / bare:.2f} of a bare "
-            f"loop ({bare:,.0f}), {rate / quix:.1f} times Quix Streams ({quix:,.0f})"
-        )
+async def backlog(
+    clients: Clients, deployments: Sequence[Deployment], symbols: int, folder: Path
+) -> None:
+    """The rest of the day that `live_day` opened, with its close, all waiting in Kafka."""
+    for minute in islice(market.minutes(symbols, 391), 389):
+        await asyncio.gather(*(clients.send(each.topic, minute) for each in deployments))
+    for each in deployments:
+        async with clients.reader(LIVE) as live, clients.reader(*CLOSES) as closes:
+            each.start(clients)
+            await read_keys(live, _keys(symbols))  # the state that it resumes with
+            await live.stop()
+            start = time.perf_counter()
+            await read(closes, each.close_messages * symbols)
+            rate = 389 * symbols / (time.perf_counter() - start)
+        each.stop()
+        bare = await rivals.bare_loop(clients.broker, each.topic, 389 * symbols)
+        each.figures["A backlog, bars/s"] = rate
+        each.figures["Its share of a bare aiokafka loop"] = rate / bare
+    arguments = clients.broker, deployments[0].topic, min(_QUIX_MESSAGES, 389 * symbols), folder
+    quix = rivals.quix_moving_average(*arguments)
+    for each in deployments:
+        each.figures["Its ratio to Quix Streams"] = each.figures["A backlog, bars/s"] / quix
 
 
-async def _live_day(rig: Rig, symbols: int, bursts: int, minutes: Iterator[list]) -> None:
-    async with _clients(rig) as (producer, live, closes):
-
-        async def burst(outputs: AIOKafkaConsumer, each: int) -> tuple[float, float]:
-            """Seconds to the last output, from the last bar acknowledged and the first sent."""
-            minute = next(minutes)
-            first = time.perf_counter()
-            await market.send(producer, rig.topics.bars, minute)
-            acknowledged = time.perf_counter()
-            await _read(outputs, each * symbols)
-            return time.perf_counter() - acknowledged, time.perf_counter() - first
-
-        start, monitor = time.perf_counter(), rig.start("--session-timeout", 10)
-        await _read(live, symbols)
-        print(f"  from start to every symbol's estimate: {time.perf_counter() - start:.1f} s")
-
-        delays, scrapes = [], []
-        for number in range(bursts):
-            await _until_idle(monitor)
-            if number % 10 == 0:
-                scrapes.append(await _scrape(monitor))
-            delays.append(await burst(live, 1))
-        (median, whole), (p99, _) = np.quantile(delays, [0.5, 0.99], axis=0)
-        print(
-            f"  {bursts} bursts: median {median:.2f} s, p99 {p99:.2f} s; "
-            f"from the first bar {whole:.2f} s"
-        )
-
-        await _until_idle(monitor)
-        async with _longest_stall(monitor) as stall:
-            closing, _ = await burst(closes, 1 + len(DEFAULTS.forecasters))
-        await _read(live, symbols)
-        joins = monitor.log.count("following partitions")
-        print(f"  close: {closing:.1f} s; longest stall {stall[0]:.2f} s; {joins - 1} rebalances")
-
-        await _until_idle(monitor)
-        async with _longest_stall(monitor) as stall:
-            after_close, megabytes = await _scrape(monitor)
-        usual = np.median([seconds for seconds, _ in scrapes])
-        print(
-            f"  scrape of {megabytes:.0f} MB: median {usual:.2f} s; first after the close "
-            f"{after_close:.2f} s, with a longest stall of {stall[0]:.2f} s"
-        )
-        print(f"  the next day's first burst: {(await burst(live, 1))[0]:.2f} s")
-        await _until_idle(monitor)
-        print(f"  peak memory: {_gigabytes(monitor, 'VmHWM'):.2f} GB")
-        monitor.stop()
-
-
-async def _backlog(rig: Rig, symbols: int, minutes: Iterator[list]) -> float:
-    async with _clients(rig) as (producer, live, closes):
-        for minute in islice(minutes, 389):
-            await market.send(producer, rig.topics.bars, minute)
-        monitor = rig.start("--session-timeout", 10)
-        await _read(live, symbols)  # the state that it resumes with
+async def _burst(clients: Clients, deployment: Deployment, minute: list[Keyed]) -> float:
+    """Seconds from the first bar sent to the last estimate read."""
+    async with clients.reader(LIVE) as live:
         start = time.perf_counter()
-        await _read(closes, (1 + len(DEFAULTS.forecasters)) * symbols)
+        await asyncio.gather(clients.send(deployment.topic, minute), read(live, len(minute)))
         seconds = time.perf_counter() - start
-        monitor.stop()
-        return 389 * symbols / seconds
+    await deployment.until_idle()
+    return seconds
 
 
-@asynccontextmanager
-async def _clients(
-    rig: Rig,
-) -> AsyncIterator[tuple[AIOKafkaProducer, AIOKafkaConsumer, AIOKafkaConsumer]]:
-    """A producer, and readers of new live estimates and of new closes and forecasts."""
-    broker, topics = rig.broker, rig.topics
-    await broker.ensure_topics(vars(topics).values())
-    live, closes = (AIOKafkaConsumer(**broker.client_options()) for _ in range(2))
-    async with broker.producer() as producer, live, closes:
-        for reader, names in ((live, [topics.live]), (closes, [topics.daily, topics.forecasts])):
-            reader.assign([TopicPartition(n, p) for n in names for p in range(broker.partitions)])
-            await reader.seek_to_end()
-        yield producer, live, closes
+async def _close(clients: Clients, deployment: Deployment, minute: list[Keyed]) -> None:
+    """The last minute's bars, while a symbol of another calendar goes on trading."""
+    calendar, delays = Calendars("24/7").default, []
+    other = keyed_bars(simulated(count=1, symbols=[OTHER_SYMBOL], calendar=calendar))
+    async with clients.reader(LIVE) as live, clients.reader(*CLOSES) as closes:
+
+        async def trade(bars: Iterator[Keyed]) -> None:
+            start = time.perf_counter()
+            await clients.send(deployment.topic, bars)
+            await read_keys(live, [OTHER_SYMBOL.encode()])
+            delays.append(time.perf_counter() - start)
+
+        async def close() -> None:
+            start, cpu = time.perf_counter(), deployment.cpu_seconds()
+            await clients.send(deployment.topic, minute)
+            await read(closes, deployment.close_messages * len(minute))
+            deployment.figures["The close, s"] = time.perf_counter() - start
+            deployment.figures["The workers' CPU time in it, s"] = deployment.cpu_seconds() - cpu
+
+        await trade(islice(other, 100))
+        await deployment.until_idle()
+        closing = asyncio.create_task(close())
+        while not closing.done():
+            await asyncio.sleep(0.1)
+            await trade(islice(other, 1))
+        await closing
+    deployment.figures["Another calendar's longest delay in it, s"] = max(delays[1:])
+    await deployment.until_idle()
 
 
-async def _read(consumer: AIOKafkaConsumer, count: int) -> None:
-    async with asyncio.timeout(1800):
-        while count > 0:
-            batches = await consumer.getmany(timeout_ms=1000, max_records=count)
-            count -= sum(map(len, batches.values()))
-
-
-async def _scrape(monitor: RunningMonitor) -> tuple[float, float]:
-    start = time.perf_counter()
-    async with aiohttp.request("GET", f"http://127.0.0.1:{monitor.port}/metrics") as reply:
-        size = sum([len(chunk) async for chunk in reply.content.iter_any()])
-    return time.perf_counter() - start, size / 1e6
-
-
-@asynccontextmanager
-async def _longest_stall(monitor: RunningMonitor) -> AsyncIterator[list[float]]:
-    """The slowest answer from /healthz meanwhile: the event loop that also sends heartbeats."""
-    longest = [0.0]
-
-    async def ask() -> None:
-        async with aiohttp.ClientSession(f"http://127.0.0.1:{monitor.port}") as session:
-            while True:
-                start = time.perf_counter()
-                async with session.get("/healthz"):
-                    longest[0] = max(longest[0], time.perf_counter() - start)
-                await asyncio.sleep(0.05)
-
-    asking = asyncio.create_task(ask())
-    yield longest
-    asking.cancel()
-
-
-async def _until_idle(monitor: RunningMonitor) -> None:
-    """Real bursts are a minute apart, so wait until the last one's checkpoint is over."""
-
-    def ticks() -> int:
-        fields = Path(f"/proc/{monitor.process.pid}/stat").read_text().split()
-        return int(fields[13]) + int(fields[14])
-
-    before = -100
-    while ticks() - before > 3:
-        before = ticks()
-        await asyncio.sleep(0.6)
-
-
-def _gigabytes(monitor: RunningMonitor, field: str) -> float:
-    status = Path(f"/proc/{monitor.process.pid}/status").read_text()
-    return int(re.search(rf"{field}:\s+(\d+)", status)[1]) * 1024 / 1e9
+def _keys(symbols: int) -> list[bytes]:
+    return [name.encode() for name in market.names(symbols)]
