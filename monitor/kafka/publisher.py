@@ -1,28 +1,40 @@
 """Sending messages and awaiting their acknowledgements, for every service and producer."""
 
 import asyncio
-from collections import deque
+import random
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AsyncExitStack
+from functools import lru_cache
 from typing import Any, Self
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
+from aiokafka.partitioner import murmur2
+from aiokafka.producer.message_accumulator import BatchBuilder
 
 from monitor.kafka.codec import encode, to_messages
 from monitor.kafka.config import KafkaConfig
 from monitor.kafka.errors import as_refusal
-from monitor.market.bars import Bars
+from monitor.market.bars import MAX_SYMBOL_LENGTH, Bars
 
 Keyed = tuple[bytes | None, bytes]
 # An idempotent producer retries for ever, so the wait for a lost broker is ours to end.
 DELIVERY_TIMEOUT_SECONDS = 30
-_MESSAGES_BETWEEN_YIELDS = 2000
+_cached_murmur2 = lru_cache(maxsize=2**18)(murmur2)  # it costs more than the rest of a send
 
 
 def keyed_bars(bars: Bars, last_minute: Mapping[str, int] | None = None) -> Iterator[Keyed]:
     """Bars as messages, keyed by symbol so that each symbol stays on one partition."""
     return ((bar.symbol.encode(), encode(bar)) for bar in to_messages(bars, last_minute))
+
+
+def partition_of(key: bytes | None, count: int) -> int:
+    """Where Kafka's default partitioner puts a message with this key."""
+    if key is None:
+        return random.randrange(count)
+    hashed: int = (_cached_murmur2 if len(key) <= MAX_SYMBOL_LENGTH else murmur2)(key)
+    return (hashed & 0x7FFFFFFF) % count
 
 
 class Publisher:
@@ -37,7 +49,7 @@ class Publisher:
         self._timeout = None if patient else DELIVERY_TIMEOUT_SECONDS
         self._producer: AIOKafkaProducer | None = None
         self._running = AsyncExitStack()
-        self._deliveries: deque[asyncio.Future[Any]] = deque()
+        self._deliveries: deque[tuple[asyncio.Future[Any], int]] = deque()  # with its messages
 
     async def __aenter__(self) -> Self:
         await self._started()
@@ -62,16 +74,21 @@ class Publisher:
     async def _deliver(self, topic: str, messages: Iterable[Keyed], in_flight: int) -> None:
         producer = await self._started()
         try:
-            for key, value in messages:
-                self._deliveries.append(await producer.send(topic, value, key))
-                if len(self._deliveries) % _MESSAGES_BETWEEN_YIELDS == 0:
-                    await asyncio.sleep(0)
-            while len(self._deliveries) > in_flight:
-                await self._deliveries.popleft()
-                self.acknowledged += 1
+            count = len(await producer.partitions_for(topic))
+            for partition, batch in _batches(producer, messages, count):
+                delivery = await producer.send_batch(batch, topic, partition=partition)
+                self._deliveries.append((delivery, batch.record_count()))
+                await asyncio.sleep(0)  # so that it is sent while the next is filled
+            unacknowledged = sum(size for _, size in self._deliveries)
+            while unacknowledged > in_flight:
+                delivery, size = self._deliveries[0]
+                await asyncio.shield(delivery)
+                self._deliveries.popleft()
+                self.acknowledged += size
+                unacknowledged -= size
         except KafkaError:
             # One still on its way could put an old version of a message behind a newer one.
-            await asyncio.gather(*self._deliveries, return_exceptions=True)
+            await asyncio.gather(*(each for each, _ in self._deliveries), return_exceptions=True)
             raise
 
     async def _started(self) -> AIOKafkaProducer:
@@ -81,7 +98,19 @@ class Publisher:
 
     async def _stop(self) -> None:
         while self._deliveries:  # or asyncio logs each failure as never retrieved
-            if not (delivery := self._deliveries.pop()).cancel() and not delivery.cancelled():
-                delivery.exception()
+            delivery, _ = self._deliveries.pop()
+            delivery.add_done_callback(lambda done: done.cancelled() or done.exception())
         self._producer = None
         await self._running.aclose()
+
+
+def _batches(
+    producer: AIOKafkaProducer, messages: Iterable[Keyed], partitions: int
+) -> Iterator[tuple[int, BatchBuilder]]:
+    """Whole batches, each with its partition. Single sends would take several times as long."""
+    filling: dict[int, BatchBuilder] = defaultdict(producer.create_batch)
+    for key, value in messages:
+        partition = partition_of(key, partitions)
+        while filling[partition].append(timestamp=None, key=key, value=value) is None:
+            yield partition, filling.pop(partition)
+    yield from filling.items()
