@@ -14,35 +14,39 @@ import os
 import platform
 import tempfile
 from contextlib import ExitStack
+from itertools import starmap
 from pathlib import Path
 
-from benchmarks.speed import commands, estimator, market, stream
+from benchmarks.speed import commands, estimator, market, portfolios, stream
 from benchmarks.speed.clients import Clients
 from benchmarks.speed.deployment import Deployment
 from monitor.cli.output import print_rows
 from monitor.kafka.config import KafkaConfig
+from monitor.kafka.publisher import Publisher
 from tests.support.kafka import ApacheKafka, fetch_jars
 from tests.support.needs import ROOT
 from tests.support.postgres import Postgres, find_binaries
 
-PARTS = ("estimator", "commands", "live", "backlog")
+PARTS = ("estimator", "commands", "live", "backlog", "portfolios", "memory")
+_BAR_SESSIONS = 6
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=PARTS, metavar="|".join(PARTS))
     parser.add_argument("--symbols", type=int, default=10_000)
-    parser.add_argument("--bursts", type=int, default=30)
+    parser.add_argument("--bursts", type=int, default=15)
     parser.add_argument("--rows", type=int, default=250, help="sessions of result rows stored")
     parser.add_argument("--postgres", action="store_true", help="in place of SQLite")
     parser.add_argument("--workers", type=int, help="also run this many, on PostgreSQL")
     parser.add_argument("--against", type=Path, help="also run this checkout of another version")
+    parser.add_argument("--wait-for", type=Path, help="build the stores, then wait for this file")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no part is named {unknown.pop()}")
     if options.workers and not options.postgres:
         parser.error("--workers needs --postgres")
-    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, load {os.getloadavg()[0]}")
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}")
     # Commands run as an installed copy does: from bytecode, and with buffered output.
     for variable in ("PYTHONDONTWRITEBYTECODE", "PYTHONUNBUFFERED"):
         os.environ.pop(variable, None)
@@ -51,12 +55,12 @@ def main() -> None:
     gc.freeze()
     gc.set_threshold(100_000)
     with tempfile.TemporaryDirectory() as name:
+        if set(options.parts) - {"estimator", "commands"}:
+            asyncio.run(_measure_services(options, Path(name)))
         if "estimator" in options.parts:
             estimator.measure()
         if "commands" in options.parts:
             commands.measure(Path(name))
-        if set(options.parts) - {"estimator", "commands"}:
-            asyncio.run(_measure_services(options, Path(name)))
 
 
 async def _measure_services(options: argparse.Namespace, folder: Path) -> None:
@@ -70,27 +74,54 @@ async def _measure_services(options: argparse.Namespace, folder: Path) -> None:
             stack.callback(deployment.kill)
             return deployment
 
-        deployments = [deploy("this")]
-        if options.workers:
-            deployments.append(deploy(f"{options.workers}-workers", workers=options.workers))
-        if options.against:
-            deployments.append(deploy("against", options.against))
-        market.write_history(history := folder / "history.parquet")
-        async with broker.producer() as producer:
-            clients, symbols = Clients(broker, producer), options.symbols
-            for each in deployments:
-                await each.fill(clients, history, 389 - options.bursts)
-            await asyncio.gather(
-                *(
-                    asyncio.to_thread(market.copy_symbols, each.store, symbols, options.rows, 6)
-                    for each in deployments
-                )
-            )
-            await stream.live_day(clients, deployments, symbols, options.bursts)
-            if "backlog" in options.parts:
-                await stream.backlog(clients, deployments, symbols, folder)
-        print(f"\n{symbols:,} symbols with five years of history, {options.rows} sessions as rows")
-        _print_figures(deployments)
+        monitors = [deploy("this")] if {"live", "backlog"} & set(options.parts) else []
+        if monitors and options.workers:
+            monitors.append(deploy(f"{options.workers}-workers", workers=options.workers))
+        if monitors and options.against:
+            monitors.append(deploy("against", options.against))
+        sizes = [(each, options.symbols, min(_BAR_SESSIONS, options.rows)) for each in monitors]
+        if holder := "portfolios" in options.parts and deploy("portfolios"):
+            sizes.append((holder, portfolios.SYMBOLS, portfolios.BAR_SESSIONS))
+
+        async with Publisher(broker) as publisher:
+            clients = Clients(broker, publisher)
+            await _fill(clients, sizes, options, folder)
+            if monitors:
+                await stream.live_day(clients, monitors, options.symbols, options.bursts)
+                if "backlog" in options.parts:
+                    await stream.backlog(clients, monitors, options.symbols, folder)
+                print(f"\n{options.symbols:,} symbols, with {options.rows} sessions of result rows")
+                _print_figures(monitors)
+            if holder:
+                await portfolios.live_day(clients, holder, options.bursts)
+                print(f"\n{portfolios.PORTFOLIOS} portfolios of {portfolios.POSITIONS} positions")
+                _print_figures([holder])
+            if "memory" in options.parts:
+                await stream.memory_by_day(clients, deploy("memory"))
+
+
+async def _fill(
+    clients: Clients,
+    sizes: list[tuple[Deployment, int, int]],
+    options: argparse.Namespace,
+    folder: Path,
+) -> None:
+    """Build each deployment's store, with its number of symbols and of sessions that keep bars."""
+    market.write_history(history := folder / "history.parquet")
+
+    async def fill(deployment: Deployment, symbols: int, bar_sessions: int) -> None:
+        await deployment.fill(clients, history, 389 - options.bursts)
+        await asyncio.to_thread(
+            market.copy_symbols, deployment.store, symbols, options.rows, bar_sessions
+        )
+
+    await asyncio.gather(*starmap(fill, sizes))
+    print("The stores are built", flush=True)
+    while options.wait_for and not options.wait_for.exists():  # noqa: ASYNC110
+        await asyncio.sleep(1)
+    for deployment, *_ in sizes:
+        await asyncio.to_thread(market.read_through, deployment.store)
+    print(f"Measuring, at a load of {os.getloadavg()[0]:.2f}", flush=True)
 
 
 def _print_figures(deployments: list[Deployment]) -> None:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import aiohttp
 
 from benchmarks.speed import market
 from benchmarks.speed.clients import Clients
-from tests.service.rig import RunningMonitor
+from tests.service.rig import RunningMonitor, eventually
 from tests.support.command import clean_environment
 
 # Without -P, the working directory would win over the checkout.
@@ -49,26 +50,26 @@ class Deployment:
         """Give the originals their history and an open session, through this version's commands."""
         command = [*_RISKMON, "backfill", str(history), "--store", self.store]
         environment = clean_environment(PYTHONPATH=str(self.checkout))
-        subprocess.run(command, env=environment, check=True, stderr=subprocess.DEVNULL)
+        await asyncio.to_thread(
+            subprocess.run, command, env=environment, check=True, stderr=subprocess.DEVNULL
+        )
         await clients.broker.ensure_topics([self.topic])
         for minute in islice(market.minutes(len(market.ORIGINALS), 0), minutes_today):
-            await clients.send(self.topic, minute)
+            await clients.publisher.publish(self.topic, minute)
         self.start(clients, workers=1)
         await self.until_ready()
-        await self.until_idle()
+        accepted = minutes_today * len(market.ORIGINALS)
+        bars = partial(self.monitors[0].metric, "bars_total", outcome="accepted")
+        await asyncio.to_thread(eventually, lambda: bars() == accepted, "the open session")
         self.stop()
 
-    def start(self, clients: Clients, *flags: str, workers: int | None = None) -> None:
-        command = [
-            *(*_RISKMON, "run", "--kafka", clients.broker.servers, "--store", self.store),
-            *("--bars-topic", self.topic, "--group", self.topic, "--close-grace", "86400"),
-            *("--symbol-calendars", f"{OTHER_SYMBOL}=24/7", "--max-symbols", "1000000", *flags),
-        ]
-        environment = {"PYTHONPATH": str(self.checkout)}
-        self.monitors = [
-            RunningMonitor(command, self.folder / f"{self.name}-{number}.log", environment)
-            for number in range(workers or self.workers)
-        ]
+    def start(self, clients: Clients, workers: int | None = None) -> None:
+        flags = "--group", self.topic, "--max-symbols", "1000000"
+        for _ in range(workers or self.workers):
+            self._launch(clients, "run", *flags)
+
+    def start_portfolios(self, clients: Clients, positions: Path) -> None:
+        self._launch(clients, "portfolio", "--positions", str(positions), "--limit-horizon", "1d")
 
     def stop(self) -> None:
         while self.monitors:
@@ -89,7 +90,7 @@ class Deployment:
         before = -1.0
         while self.cpu_seconds() - before > 0.03 * len(self.monitors):
             before = self.cpu_seconds()
-            await asyncio.sleep(0.6)
+            await asyncio.sleep(0.4)
 
     def cpu_seconds(self) -> float:
         fields = (text.split() for text in self._process_files("stat"))
@@ -106,6 +107,15 @@ class Deployment:
             async for _ in reply.content.iter_any():
                 pass
         return time.perf_counter() - start
+
+    def _launch(self, clients: Clients, *arguments: str) -> None:
+        command = [
+            *(*_RISKMON, *arguments, "--kafka", clients.broker.servers, "--store", self.store),
+            *("--bars-topic", self.topic, "--close-grace", "86400"),
+            *("--symbol-calendars", f"{OTHER_SYMBOL}=24/7"),
+        ]
+        log = self.folder / f"{self.name}-{len(self.monitors)}.log"
+        self.monitors.append(RunningMonitor(command, log, {"PYTHONPATH": str(self.checkout)}))
 
     def _process_files(self, name: str) -> list[str]:
         return [Path(f"/proc/{each.process.pid}/{name}").read_text() for each in self.monitors]

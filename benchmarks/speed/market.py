@@ -16,6 +16,7 @@ from tests.support.bars import joined, sessions
 ORIGINALS = [f"S{number}" for number in range(10)]
 HISTORY = 1260
 DAYS = sessions("2020-09-01", HISTORY + 3)
+_WITH_BARS = ("session_bars", "ahead_closes")
 SIMULATOR = SimulatedMarket(DAYS, ORIGINALS)
 
 
@@ -53,7 +54,7 @@ def copy_symbols(url: str, symbols: int, result_sessions: int, bar_sessions: int
 
     The tables are read off the store, so that this serves any version's.
     """
-    engine = sa.create_engine(url.replace("postgresql:", "postgresql+psycopg:"))
+    engine = _engine(url)
     tables, is_postgres = sa.MetaData(), url.startswith("postgresql")
     with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
         tables.reflect(connection)
@@ -64,7 +65,7 @@ def copy_symbols(url: str, symbols: int, result_sessions: int, bar_sessions: int
         for table in (table for table in tables.sorted_tables if "symbol" in table.c):
             rows = table.c.symbol.between(ORIGINALS[0], ORIGINALS[-1])
             if "session" in table.c:
-                kept = bar_sessions if table.name == "session_bars" else result_sessions
+                kept = bar_sessions if table.name in _WITH_BARS else result_sessions
                 rows &= table.c.session >= DAYS[HISTORY - kept].day
             prefix = sa.bindparam("prefix", type_=sa.Text)
             columns = (prefix + c if c.name == "symbol" else c for c in table.c)
@@ -75,6 +76,19 @@ def copy_symbols(url: str, symbols: int, result_sessions: int, bar_sessions: int
             connection.exec_driver_sql("CHECKPOINT")
     engine.dispose()
     os.sync()
+
+
+def read_through(url: str) -> None:
+    """Bring what a close reads into the operating system's cache, as earlier closes would have."""
+    engine = _engine(url)
+    with engine.connect() as connection:
+        connection.exec_driver_sql("SELECT max(length(substr(records, 2))) FROM history")
+        connection.exec_driver_sql("SELECT max(length(substr(bars, 2))) FROM session_bars")
+    engine.dispose()
+
+
+def _engine(url: str) -> sa.Engine:
+    return sa.create_engine(url.replace("postgresql:", "postgresql+psycopg:"))
 
 
 def _prefixes(symbols: int) -> list[str]:

@@ -17,6 +17,7 @@ from benchmarks.speed.clients import Clients, read, read_keys
 from benchmarks.speed.deployment import OTHER_SYMBOL, Deployment
 from monitor.kafka.publisher import Keyed, keyed_bars
 from monitor.market.calendars import Calendars
+from producers.simulator import SimulatedMarket
 from tests.support.bars import simulated
 
 LIVE, CLOSES = "risk.live", ("risk.daily", "risk.forecasts", "risk.ahead")
@@ -65,7 +66,9 @@ async def backlog(
 ) -> None:
     """The rest of the day that `live_day` opened, with its close, all waiting in Kafka."""
     for minute in islice(market.minutes(symbols, 391), 389):
-        await asyncio.gather(*(clients.send(each.topic, minute) for each in deployments))
+        await asyncio.gather(
+            *(clients.publisher.publish(each.topic, minute) for each in deployments)
+        )
     for each in deployments:
         async with clients.reader(LIVE) as live, clients.reader(*CLOSES) as closes:
             each.start(clients)
@@ -84,11 +87,29 @@ async def backlog(
         each.figures["Its ratio to Quix Streams"] = each.figures["A backlog, bars/s"] / quix
 
 
+async def memory_by_day(clients: Clients, deployment: Deployment) -> None:
+    """Sixty replayed days of 100 symbols, on an empty store."""
+    symbols, readings = market.names(100), []
+    deployment.start(clients)
+    await deployment.until_ready()
+    async with clients.reader("risk.daily") as closes:
+        for day, bars in enumerate(SimulatedMarket(market.DAYS[:60], symbols).chunks(), start=1):
+            await clients.publisher.publish(deployment.topic, keyed_bars(bars))
+            await read(closes, len(symbols))
+            await deployment.scrape()
+            if day % 10 == 0:
+                readings.append(f"{deployment.gigabytes('VmRSS') * 1000:.0f}")
+    deployment.stop()
+    print(f"\nMemory every 10 of 60 replayed days of 100 symbols: {', '.join(readings)} MB")
+
+
 async def _burst(clients: Clients, deployment: Deployment, minute: list[Keyed]) -> float:
     """Seconds from the first bar sent to the last estimate read."""
     async with clients.reader(LIVE) as live:
         start = time.perf_counter()
-        await asyncio.gather(clients.send(deployment.topic, minute), read(live, len(minute)))
+        await asyncio.gather(
+            clients.publisher.publish(deployment.topic, minute), read(live, len(minute))
+        )
         seconds = time.perf_counter() - start
     await deployment.until_idle()
     return seconds
@@ -102,13 +123,13 @@ async def _close(clients: Clients, deployment: Deployment, minute: list[Keyed]) 
 
         async def trade(bars: Iterator[Keyed]) -> None:
             start = time.perf_counter()
-            await clients.send(deployment.topic, bars)
+            await clients.publisher.publish(deployment.topic, bars)
             await read_keys(live, [OTHER_SYMBOL.encode()])
             delays.append(time.perf_counter() - start)
 
         async def close() -> None:
             start, cpu = time.perf_counter(), deployment.cpu_seconds()
-            await clients.send(deployment.topic, minute)
+            await clients.publisher.publish(deployment.topic, minute)
             await read(closes, deployment.close_messages * len(minute))
             deployment.figures["The close, s"] = time.perf_counter() - start
             deployment.figures["The workers' CPU time in it, s"] = deployment.cpu_seconds() - cpu
