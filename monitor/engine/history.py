@@ -14,6 +14,7 @@ from monitor.risk.arrays import Floats, Ints
 from monitor.risk.compiled import compiled
 from monitor.risk.history import RiskHistory
 from monitor.risk.method import Method, Quality
+from monitor.risk.traffic_light import TRAFFIC_LIGHT_SESSIONS, Score
 
 History = NDArray[Any]
 """Records of `record_type`, oldest first."""
@@ -64,6 +65,10 @@ def joined(earlier: History, later: History) -> History:
     return np.concatenate([earlier.view(np.uint8), later.view(np.uint8)]).view(later.dtype)
 
 
+def copied(history: History) -> History:
+    return joined(history, history[:0])
+
+
 def by_year(history: History) -> Iterator[tuple[int, History]]:
     while len(history):
         year = date.fromordinal(history["day"][0]).year
@@ -97,6 +102,34 @@ def _unpack(history: History) -> tuple[Ints, Floats, Floats, Floats, Floats]:
             var[level, t] = record["var"][level] if is_ok else np.nan
             es[level, t] = record["es"][level] if is_ok else np.nan
     return days, var, es, returns, minutes
+
+
+def scores_in(history: History) -> tuple[list[Score], int]:
+    """The record of each forecaster and then level, and the number of `ok` sessions."""
+    counts, ok_sessions = _count(history["outcome"], history["quality"], TRAFFIC_LIGHT_SESSIONS)
+    return list(map(Score._make, counts.tolist())), ok_sessions
+
+
+@compiled
+def _count(outcomes: NDArray[np.int8], grades: NDArray[np.int8], recent: int) -> tuple[Ints, int]:
+    sessions, forecasters, levels = outcomes.shape
+    counts = np.empty((forecasters * levels, 4), np.int64)
+    for column in range(len(counts)):
+        own = outcomes[:, column // levels, column % levels]
+        scored = breaches = 0
+        t = sessions
+        while t > 0 and scored < recent:
+            t -= 1
+            scored, breaches = scored + (own[t] != UNSCORED), breaches + (own[t] == BREACHED)
+        counts[column, 2], counts[column, 3] = scored, breaches
+        for earlier in range(t):
+            scored += own[earlier] != UNSCORED
+            breaches += own[earlier] == BREACHED
+        counts[column, 0], counts[column, 1] = scored, breaches
+    ok_sessions = 0
+    for t in range(sessions):
+        ok_sessions += grades[t] == Quality.OK.value
+    return counts, ok_sessions
 
 
 def past_of(results: Sequence[DailyResult], method: Method) -> RiskHistory:

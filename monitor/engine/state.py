@@ -53,6 +53,15 @@ class Records:
     def close_before(self, day: date) -> AheadClose | None:
         return self.ahead.get(max((each for each in self.ahead if each < day), default=day.min))
 
+    def later(self, day: date) -> "Records":
+        """The forecasts and actions from a `day` that is after the last close, and that close."""
+        return Records(
+            forecasts={key: each for key, each in self.forecasts.items() if key[0] >= day},
+            in_force={key: each for key, each in self.in_force.items() if key[0] >= day},
+            ahead={last: self.ahead[last] for last in sorted(self.ahead)[-1:]},
+            actions={session: each for session, each in self.actions.items() if session >= day},
+        )
+
 
 @dataclass(slots=True)
 class ChangeSet:
@@ -83,5 +92,7 @@ class StateStore(Protocol):
     def bars(
         self, sessions: Collection[tuple[str, date]]
     ) -> dict[tuple[str, date], SessionBars]: ...
+
+    def histories(self, symbols: Collection[str]) -> dict[str, History]: ...
 
     def records(self, since: Mapping[str, date]) -> dict[str, Records]: ...

@@ -1,5 +1,6 @@
 """What a forecaster is given: the sessions so far, and the session to forecast."""
 
+import math
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.risk.arrays import Floats, Ints
+from monitor.risk.compiled import compiled
 
 
 class Target(NamedTuple):
@@ -51,8 +53,7 @@ class RiskHistory:
 
     def last(self, count: int) -> "RiskHistory":
         """The last `count` sessions with realized figures, and those among and after them."""
-        rows = np.flatnonzero(~np.isnan(self.var[:, 0]))[-count:]
-        return self[rows[0] if len(rows) else len(self) :]
+        return self[_start_of_last(self.var[:, 0], count) :]
 
     def scaled_to(self, minutes: int) -> "RiskHistory":
         """The same sessions, as if each had been `minutes` long."""
@@ -60,3 +61,13 @@ class RiskHistory:
         var, es = self.var * scale[:, None], self.es * scale[:, None]
         lengths = np.full(len(self), float(minutes))
         return RiskHistory(self.days, var, es, self.returns * scale, lengths)
+
+
+@compiled
+def _start_of_last(series: Floats, count: int) -> int:
+    """The position of the first of the last `count` values that are not NaN."""
+    start = len(series)
+    for t in range(len(series) - 1, -1, -1):
+        if count and not math.isnan(series[t]):
+            start, count = t, count - 1
+    return start

@@ -86,8 +86,8 @@ class Database:
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except sa.exc.DBAPIError as error:
-            cause = str(error.orig).strip().splitlines()[0]
+        except (sa.exc.DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
+            cause = str(getattr(error, "orig", error)).strip().splitlines()[0]
             for secret in self._secrets:
                 cause = cause.replace(secret, "***")
             raise StoreUnavailableError(

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import date
 from itertools import groupby
-from operator import attrgetter, itemgetter
+from operator import itemgetter
 from typing import Any
 
 import msgspec
@@ -12,6 +12,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from monitor.engine.ahead.closes import AheadClose
+from monitor.engine.history import History
 from monitor.engine.results import DailyResult, ForecastResult
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import Records, SymbolState
@@ -113,24 +114,39 @@ def records(
     """With no `record_type`, as when it was written under other settings, no history is read."""
     found = ahead_records(connection, since)
     if record_type is not None:
-        for symbol, years in groupby(_rows(connection, _HISTORY, list(since)), itemgetter(0)):
-            packed = bytearray().join(year for _, year in years)
-            found[symbol].history = np.frombuffer(packed, dtype=record_type)
+        for symbol, history in histories(connection, since, record_type).items():
+            found[symbol].history = history
 
-    rows = _rows_by_day(connection, _DAILY, since.items())
-    for (symbol, day), levels in groupby(rows, attrgetter("symbol", "session")):
-        found[symbol].daily[day] = DailyResult.from_rows([row._asdict() for row in levels])
+    for levels in _grouped(_rows_by_day(connection, _DAILY, since.items()), "symbol", "session"):
+        daily = DailyResult.from_rows(levels)
+        found[daily.symbol].daily[daily.session] = daily
 
     rows = _rows_by_day(connection, _FORECASTS, since.items())
-    for _, group in groupby(rows, attrgetter("symbol", "session", "forecaster", "revision")):
-        named = [row._asdict() for row in group]
-        forecast = ForecastResult.from_rows(named)
+    for levels in _grouped(rows, "symbol", "session", "forecaster", "revision"):
+        forecast = ForecastResult.from_rows(levels)
         own, key = found[forecast.symbol], (forecast.session, forecast.forecaster)
-        if named[0]["superseded_at"] is None:
+        if levels[0]["superseded_at"] is None:
             own.forecasts[key] = forecast
         if forecast.in_force:
             own.in_force[key] = forecast
     return dict(found)
+
+
+def histories(
+    connection: sa.Connection, symbols: Collection[str], record_type: np.dtype[Any]
+) -> dict[str, History]:
+    return {
+        symbol: np.frombuffer(bytearray().join([year for _, year in years]), dtype=record_type)
+        for symbol, years in groupby(_rows(connection, _HISTORY, list(symbols)), itemgetter(0))
+    }
+
+
+def _grouped(rows: Iterable[Row], *key: str) -> Iterator[list[dict[str, Any]]]:
+    """Each run of rows that agree in these columns, by column name."""
+    rows = list(rows)
+    names = rows[0]._fields if rows else ()
+    named = [dict(zip(names, row, strict=True)) for row in rows]
+    return (list(group) for _, group in groupby(named, itemgetter(*key)))
 
 
 def _rows(

@@ -5,7 +5,7 @@ from datetime import date
 
 import sqlalchemy as sa
 
-from monitor.engine.history import record_type
+from monitor.engine.history import History, record_type
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import ChangeSet, Records, SymbolState
 from monitor.errors import RiskmonError
@@ -57,9 +57,18 @@ class Store:
             return queries.bars(connection, sessions)
 
     def records(self, since: Mapping[str, date]) -> dict[str, Records]:
+        if not since:
+            return {}
         with self.database.reading() as connection:
             fingerprint.require_active(connection, self.fingerprint)
             return queries.records(connection, since, record_type(self.method))
+
+    def histories(self, symbols: Collection[str]) -> dict[str, History]:
+        if not symbols:
+            return {}
+        with self.database.reading() as connection:
+            fingerprint.require_active(connection, self.fingerprint)
+            return queries.histories(connection, symbols, record_type(self.method))
 
     def active_symbols(self, since: float) -> dict[str, int | None]:
         """The partition of each symbol heard of since then, or still in an open session."""

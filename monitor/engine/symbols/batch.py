@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import date
 
+from monitor.engine.history import History
 from monitor.engine.results import DailyResult, ForecastResult
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import ChangeSet, Records, SymbolState
@@ -29,6 +30,9 @@ class EmptyStore:
     def bars(self, sessions: Collection[tuple[str, date]]) -> dict[tuple[str, date], SessionBars]:
         return {}
 
+    def histories(self, symbols: Collection[str]) -> dict[str, History]:
+        return {}
+
     def records(self, since: Mapping[str, date]) -> dict[str, Records]:
         return {symbol: Records(actions=self._actions[symbol]) for symbol in since}
 
@@ -50,7 +54,7 @@ def close_all(
     for bars in chunks:
         engine.ingest(bars, now=math.inf)
     engine.close_silent(now=math.inf, grace=0)
-    return sorted(engine.flush(progress), key=lambda change: change.state.symbol)
+    return sorted(engine.flush(progress=progress), key=lambda change: change.state.symbol)
 
 
 def estimate_daily(

@@ -16,6 +16,7 @@ from monitor.engine.history import (
     BREACHED,
     HELD,
     History,
+    copied,
     joined,
     past_in,
     position_of,
@@ -27,10 +28,11 @@ from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import ChangeSet, Records
 from monitor.engine.suspect_prices import SuspectPrices
 from monitor.market.calendars import Calendar, Session
+from monitor.risk.arrays import Floats
 from monitor.risk.drift import next_drift
 from monitor.risk.estimator import Estimator
-from monitor.risk.forecasts import forecast
-from monitor.risk.history import RiskHistory, Target
+from monitor.risk.forecasts import forecast_each
+from monitor.risk.history import Target
 from monitor.risk.method import Quality
 from monitor.risk.path import has_open_and_close, priced_minutes
 
@@ -69,7 +71,7 @@ class EndOfDayUpdate:
             for position in range(position_of(self.history, since), len(self.history)):
                 self._score(position)
             first = position_of(self.history, date(since.year, 1, 1))
-            self.change.history = self.history[first:].copy()
+            self.change.history = copied(self.history[first:])
 
     def closed_since(self, sessions: Mapping[date, SessionBars]) -> list[SessionBars]:
         """The bars of these changed sessions and of all closed since the first, oldest first."""
@@ -109,17 +111,24 @@ class EndOfDayUpdate:
             if session:
                 targets.setdefault(session.day, session.minutes)
 
-        past = past_in(self.history)
-        forecasters = {*self.estimator.method.forecasters, *(f for _, f in self.records.forecasts)}
+        method, stored = self.estimator.method, self.records.forecasts
+        forecasters = sorted({*method.forecasters, *(forecaster for _, forecaster in stored)})
         revised = self.change.daily[0].session if self.change.daily else date.max
+        past = None
         for day, minutes in sorted(targets.items()):
-            known, is_outdated = past.before(day), day > revised or self.recomputing
-            for forecaster in sorted(forecasters):
-                if is_outdated or (day, forecaster) not in self.records.forecasts:
-                    self._issue(day, minutes, forecaster, known)
-        for day, forecaster in list(self.records.forecasts):
+            is_outdated = day > revised or self.recomputing
+            due = [each for each in forecasters if is_outdated or (day, each) not in stored]
+            if due:
+                past = past or past_in(self.history)
+                known = past.before(day)
+                active = [each for each in due if each in method.forecasters and len(known)]
+                made = forecast_each(active, known, Target(day, minutes, method.levels))
+                figures = dict(zip(active, made, strict=True))
+                for forecaster in due:
+                    self._issue(day, forecaster, figures.get(forecaster))
+        for day, forecaster in list(stored):
             if day not in targets:  # it has since been declared a closure
-                self._issue(day, 0, forecaster, past[:0])
+                self._issue(day, forecaster, None)
 
     def _estimate_session(self, bars: SessionBars, drift: float) -> None:
         symbol, day, minutes = self.change.state.symbol, bars.day, bars.minutes
@@ -147,11 +156,12 @@ class EndOfDayUpdate:
                 LiveResult(symbol, day, last_bar, minutes, minutes, drift, daily.day_return, exact)
             )
 
-    def _issue(self, day: date, minutes: int, forecaster: str, past: RiskHistory) -> None:
+    def _issue(self, day: date, forecaster: str, made: tuple[str, Floats, Floats] | None) -> None:
+        """Note a forecast unless it is the stored one. With none `made`, withdraw that."""
         method, state, key = self.estimator.method, self.change.state, (day, forecaster)
         stored = self.records.forecasts.get(key)
-        if len(past) and forecaster in method.forecasters:
-            model, var, es = forecast(forecaster, past, Target(day, minutes, method.levels))
+        if made:
+            model, var, es = made
             figures = model, method.levels, var.tolist(), es.tolist()
         elif stored:
             withdrawn = [math.nan] * len(stored.levels)

@@ -2,18 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
-from datetime import date
-
-import numpy as np
+from datetime import date, timedelta
 
 from monitor.engine.ahead.closes import AheadClose
-from monitor.engine.history import BREACHED, UNSCORED, qualities
+from monitor.engine.history import qualities, scores_in
 from monitor.engine.results import DailyResult, ForecastResult
 from monitor.engine.state import Records
 from monitor.market.actions import Action
 from monitor.market.calendars import Calendar
 from monitor.risk.method import WINDOW_REACH_SESSIONS, Quality
-from monitor.risk.traffic_light import TRAFFIC_LIGHT_SESSIONS, Score
+from monitor.risk.traffic_light import Score
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +21,7 @@ class SymbolSummary:
     `drift` is the next session's. `scores` runs over forecasters, then levels. `forecasts` are
     the newest, and `in_force` those that stood at the open of the newest session and of the next.
     `closes` are the last two, oldest first, and `actions` those from the newest session on.
+    `later` has all that the next close needs from the store, but for the history.
     """
 
     daily: DailyResult | None = None
@@ -34,6 +33,7 @@ class SymbolSummary:
     usable: list[tuple[date, int]] = field(default_factory=list)
     closes: list[AheadClose] = field(default_factory=list)
     actions: dict[date, Action] = field(default_factory=dict)
+    later: Records = field(default_factory=Records)
 
     @classmethod
     def of(cls, records: Records, newest_session: date) -> "SymbolSummary":
@@ -45,16 +45,11 @@ class SymbolSummary:
         recent = history[-WINDOW_REACH_SESSIONS - 1 :]
         days = [date.fromordinal(day) for day in recent["day"].tolist()]
         sessions = zip(days, recent["minutes"].tolist(), qualities(recent).tolist(), strict=True)
-        scores = []
-        for outcomes in history["outcome"].reshape(len(history), -1).T.copy():
-            breached = outcomes[outcomes != UNSCORED] == BREACHED
-            last = breached[-TRAFFIC_LIGHT_SESSIONS:]
-            total, lately = int(np.count_nonzero(breached)), int(np.count_nonzero(last))
-            scores.append(Score(len(breached), total, len(last), lately))
+        scores, ok_sessions = scores_in(history)
         return cls(
             daily=records.daily[days[-1]],
             drift=float(history["next_drift"][-1]),
-            ok_sessions=int(np.count_nonzero(history["quality"] == Quality.OK.value)),
+            ok_sessions=ok_sessions,
             forecasts=[forecast for forecast in holding if forecast.session == newest],
             in_force=[
                 f for f in records.in_force.values() if f.session >= newest_session and _holds(f)
@@ -63,6 +58,7 @@ class SymbolSummary:
             usable=[(day, n) for day, n, grade in sessions if grade != Quality.INSUFFICIENT],
             closes=[records.ahead[day] for day in sorted(records.ahead)[-2:]],
             actions={day: each for day, each in records.actions.items() if day >= days[-1]},
+            later=records.later(days[-1] + timedelta(days=1)),
         )
 
     @property
