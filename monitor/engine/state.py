@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Protocol
 
+import msgspec
+
 from monitor.engine.ahead.closes import AheadClose
 from monitor.engine.ahead.results import AheadResult, SuspectSplit
 from monitor.engine.history import History
@@ -14,8 +16,7 @@ from monitor.engine.suspect_prices import SuspectPrices
 from monitor.market.actions import Action
 
 
-@dataclass(slots=True)
-class SymbolState:
+class SymbolState(msgspec.Struct, gc=False):
     """Where a symbol stands in the store.
 
     `version` counts its writes, so that a writer with an outdated view is found out. `drift` is
@@ -53,7 +54,7 @@ class Records:
     def close_before(self, day: date) -> AheadClose | None:
         return self.ahead.get(max((each for each in self.ahead if each < day), default=day.min))
 
-    def later(self, day: date) -> "Records":
+    def since(self, day: date) -> "Records":
         """The forecasts and actions from a `day` that is after the last close, and that close."""
         return Records(
             forecasts={key: each for key, each in self.forecasts.items() if key[0] >= day},

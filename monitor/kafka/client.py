@@ -128,13 +128,13 @@ class KafkaClient(ConsumerRebalanceListener):  # type: ignore[misc]
             self._consumer.seek(TopicPartition(self._topic, partition), offset)
             self.positions[partition], self._skipped[partition] = offset, 0
 
-    async def poll(self) -> tuple[dict[int, RecordBatch], list[Gap]]:
-        """What a short wait brings, by partition, and the gaps in it."""
+    async def poll(self, *, wait: bool = True) -> tuple[dict[int, RecordBatch], list[Gap]]:
+        """What has been fetched or a short `wait` brings, by partition, and the gaps in it."""
         batches: dict[int, RecordBatch] = {}
         self._check_assignment()
         for _ in range(_TAKES_PER_POLL):
-            wait = 0 if batches else _POLL_MS
-            taken = await self._consumer.getmany(timeout_ms=wait, max_records=_RECORDS_AT_ONCE)
+            timeout = _POLL_MS if wait and not batches else 0
+            taken = await self._consumer.getmany(timeout_ms=timeout, max_records=_RECORDS_AT_ONCE)
             self._check_assignment()
             if not taken:
                 break

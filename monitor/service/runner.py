@@ -81,11 +81,15 @@ class ConsumerRunner(ABC):
         return await asyncio.get_running_loop().run_in_executor(self._thread, step, *arguments)
 
     async def _poll(
-        self, client: KafkaClient, ingest: Callable[[Mapping[int, RecordBatch]], None]
+        self,
+        client: KafkaClient,
+        ingest: Callable[[Mapping[int, RecordBatch]], None],
+        *,
+        wait: bool = True,
     ) -> dict[int, RecordBatch]:
         """Apply what has arrived, and report any bars that Kafka has lost before it."""
         self._applied = dict(client.positions)
-        batches, gaps = await client.poll()
+        batches, gaps = await client.poll(wait=wait)
         for gap in gaps:
             earliest = await client.earliest([gap.partition])
             report_gap(gap, earliest[gap.partition], self._health)

@@ -1,10 +1,8 @@
 """The engine's changes into rows. Results are only ever added and marked, never overwritten."""
 
-import dataclasses
 import time
 from collections.abc import Iterable, Sequence
 from datetime import date
-from operator import attrgetter
 from typing import Any
 
 import msgspec
@@ -26,7 +24,7 @@ _DAY: sa.BindParameter[date] = sa.bindparam("day")
 _STORED_COUNT = sa.select(sa.func.count()).where(
     schema.symbols.c.symbol.in_(sa.bindparam("symbols", expanding=True))
 )
-_STATE_FIELDS = [field.name for field in dataclasses.fields(SymbolState)]
+_STATE_COLUMNS = (*SymbolState.__struct_fields__, "settings")
 _pack = msgspec.msgpack.Encoder().encode
 
 
@@ -63,7 +61,7 @@ class Writer:
 
     def _states(self, changes: Sequence[ChangeSet]) -> None:
         """Write each state over its previous version, which must be the stored one."""
-        table, fields = schema.symbols, attrgetter(*_STATE_FIELDS)
+        table, fields = schema.symbols, msgspec.structs.astuple
         rows = [
             [*[None if x == date.min else x for x in fields(change.state)], self._settings]
             for change in changes
@@ -71,7 +69,7 @@ class Writer:
         known = [change.state.symbol for change in changes if change.state.version > 1]
         stored = self._connection.scalar(_STORED_COUNT, {"symbols": known})
         is_next = "symbols.version = excluded.version - 1"
-        written = bulk.upsert(self._connection, table, [*_STATE_FIELDS, "settings"], rows, is_next)
+        written = bulk.upsert(self._connection, table, _STATE_COLUMNS, rows, is_next)
         if (stored, written) != (len(known), len(rows)):
             raise FencedError("another writer has changed one of these symbols in the store")
 

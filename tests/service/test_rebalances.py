@@ -57,7 +57,7 @@ async def rebalance_during(stalled, service, rig, settles, **options):
     await race(service.run(), disturb())
 
 
-@pytest.mark.parametrize("step", ["resume", "ingest", "checkpoint", "release_moved", "live"])
+@pytest.mark.parametrize("step", ["resume", "ingest", "save_slice", "release_moved", "live"])
 async def test_the_monitor(sqlite_rig, monkeypatch, step):
     rig = sqlite_rig
     with Database(rig.store_url) as database:

@@ -1,28 +1,21 @@
 """The engine that the stream, `backfill`, `estimate` and `backtest` share."""
 
-import dataclasses
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 
 from monitor.engine.results import LiveResult
-from monitor.engine.state import ChangeSet, Records, StateStore, SymbolState
+from monitor.engine.state import ChangeSet, StateStore, SymbolState
 from monitor.engine.symbols import live
-from monitor.engine.symbols.ahead_update import update_ahead
-from monitor.engine.symbols.end_of_day import EndOfDayUpdate
+from monitor.engine.symbols.flushing import Settler, seal
 from monitor.engine.symbols.routing import IngestResult, place, route
-from monitor.engine.symbols.summary import SymbolSummary
 from monitor.engine.symbols.tracker import CalendarGroup, SymbolTracker
 from monitor.market.bars import Bars, Rejection
 from monitor.market.calendars import Calendars
 from monitor.risk.arrays import Ints
 from monitor.risk.estimator import Estimator
 from monitor.risk.method import Method
-
-# A flush reads the records of about this many days at a time, which bounds its memory.
-_DAYS_PER_READ = 250
 
 
 @dataclass(frozen=True)
@@ -58,7 +51,7 @@ class SymbolEngine:
         self._calendars = calendars
         self._store = store
         self._limits = limits
-        self._forecasts, self._ahead = forecasts, ahead
+        self._settler = Settler(self._estimator, store, limits.keep_sessions, forecasts, ahead)
         self._groups: dict[str, CalendarGroup] = {}
         self._unsettled: dict[str, SymbolTracker] = {}
 
@@ -133,28 +126,29 @@ class SymbolEngine:
                 tracker.buffers.release(tracker.row)
         return before - len(self.trackers)
 
-    def flush(self, progress: Callable[[int, int], None] | None = None) -> list[ChangeSet]:
+    def pending(self) -> list[str]:
+        """The symbols that have something to flush, the unsettled ones first."""
+        unsaved = (t.symbol for group in self._groups.values() for t in group.flagged("unsaved"))
+        return list(self._unsettled | dict.fromkeys(unsaved))
+
+    def flush(
+        self,
+        symbols: Iterable[str] | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> list[ChangeSet]:
         """Settle what has closed or been corrected, and give every change since the last flush.
 
-        `progress` is told how many symbols are done, and of how many.
+        `symbols` limits it to those. `progress` is told how many are settled, and of how many.
         """
-        unsaved = (
-            tracker for group in self._groups.values() for tracker in group.flagged("unsaved")
-        )
-        trackers = self._unsettled | {tracker.symbol: tracker for tracker in unsaved}
-        changes = {
-            symbol: ChangeSet(dataclasses.replace(t.state)) for symbol, t in trackers.items()
-        }
-        done = 0
-        for since in self._reads():
+        symbols = self.pending() if symbols is None else symbols
+        trackers = [tracker for tracker in map(self.trackers.get, symbols) if tracker]
+        unsettled = [tracker for tracker in trackers if self._unsettled.pop(tracker.symbol, None)]
+        news: dict[SymbolTracker, ChangeSet] = {}
+        for tracker, change in self._settler.settle(unsettled):
+            news[tracker] = change
             if progress:
-                progress(done, len(self._unsettled))
-                done += len(since)
-            stored = self._store.records(since)
-            for symbol in since:
-                self._settle(trackers[symbol], stored.pop(symbol, Records()), changes[symbol])
-        self._unsettled.clear()
-        return [change for symbol, change in changes.items() if _seal(trackers[symbol], change)]
+                progress(len(news), len(unsettled))
+        return list(filter(None, (seal(tracker, news.get(tracker)) for tracker in trackers)))
 
     def live(self) -> list[LiveResult]:
         """The live estimate of each settled symbol whose window has changed."""
@@ -163,6 +157,7 @@ class SymbolEngine:
             trackers = [t for t in group.flagged("stale") if t.state.symbol not in self._unsettled]
             if trackers:
                 results += live.update(group, trackers, self._estimator, self._store)
+            group.buffers.state["stale"] = False  # settling marks the others again
         return [result for result in results if result.estimate]
 
     def day_so_far(self, symbol: str) -> list[LiveResult]:
@@ -199,49 +194,3 @@ class SymbolEngine:
         if tracker.session and tracker.session.close * 60 <= now and not tracker.is_closed:
             tracker.close()
             self._unsettled[tracker.symbol] = tracker
-
-    def _reads(self) -> Iterator[dict[str, date]]:
-        """The unsettled symbols in groups, each with the day from which its records are needed."""
-        since: dict[str, date] = {}
-        days = 0
-        for symbol, tracker in self._unsettled.items():
-            if tracker.is_closed:
-                tracker.hand_over()
-            since[symbol] = min(tracker.changed, default=tracker.state.last_closed)
-            days += 1 + max((tracker.state.last_closed - since[symbol]).days, 0)
-            if days >= _DAYS_PER_READ:
-                yield since
-                since, days = {}, 0
-        yield since
-
-    def _settle(self, tracker: SymbolTracker, records: Records, change: ChangeSet) -> None:
-        update = EndOfDayUpdate(self._estimator, tracker.calendar, records, change)
-        open_session = None if tracker.is_closed else tracker.session
-        update.run(tracker.changed, open_session, self._forecasts)
-        if self._ahead:
-            sessions, levels = update.closed_since(tracker.changed), self._estimator.method.levels
-            update_ahead(sessions, tracker.calendar, levels, records, change)
-        newest = tracker.session.day if tracker.session else date.max
-        change.bars = list(tracker.changed.values())
-        tracker.settled(SymbolSummary.of(records, newest))
-        # The session in the buffer gets its last estimate from `live`, like any other.
-        change.closing = [result for result in change.closing if result.session != newest]
-        keep = self._limits.keep_sessions
-        if keep and change.bars and len(update.history) > keep:
-            first_kept = date.fromordinal(update.history["day"][-keep])
-            tracker.state.retained_from = max(tracker.state.retained_from, first_kept)
-
-
-def _seal(tracker: SymbolTracker, change: ChangeSet) -> bool:
-    """Finish a change with the open session's bars and the new state. False if it is empty."""
-    if tracker.is_unsaved and not tracker.is_closed:
-        change.bars.append(tracker.snapshot())
-    tracker.buffers.state["unsaved"][tracker.row] = False
-    if not (change.bars or change.forecasts or change.ahead):
-        return False
-    tracker.state.version += 1
-    tracker.state.heard_at = tracker.heard_at
-    if tracker.session:
-        tracker.state.last_session = tracker.session.day
-    change.state = dataclasses.replace(tracker.state)
-    return True

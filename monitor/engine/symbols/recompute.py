@@ -1,6 +1,6 @@
 """A symbol's results made again from its stored bars."""
 
-import dataclasses
+import msgspec
 
 from monitor.engine.state import ChangeSet, Records, SymbolState
 from monitor.engine.symbols.ahead_update import update_ahead
@@ -30,5 +30,5 @@ def recompute(
     sessions, levels = update.closed_since(closed), estimator.method.levels
     update_ahead(sessions, calendar, levels, records, change, new_settings=is_new)
     drift = float(update.history["next_drift"][-1]) if closed else 0.0
-    change.state = dataclasses.replace(state, version=state.version + 1, drift=drift)
+    change.state = msgspec.structs.replace(state, version=state.version + 1, drift=drift)
     return change

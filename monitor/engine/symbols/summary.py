@@ -21,7 +21,7 @@ class SymbolSummary:
     `drift` is the next session's. `scores` runs over forecasters, then levels. `forecasts` are
     the newest, and `in_force` those that stood at the open of the newest session and of the next.
     `closes` are the last two, oldest first, and `actions` those from the newest session on.
-    `later` has all that the next close needs from the store, but for the history.
+    `upcoming` has all that the next close needs from the store, but for the history.
     """
 
     daily: DailyResult | None = None
@@ -33,7 +33,7 @@ class SymbolSummary:
     usable: list[tuple[date, int]] = field(default_factory=list)
     closes: list[AheadClose] = field(default_factory=list)
     actions: dict[date, Action] = field(default_factory=dict)
-    later: Records = field(default_factory=Records)
+    upcoming: Records = field(default_factory=Records)
 
     @classmethod
     def of(cls, records: Records, newest_session: date) -> "SymbolSummary":
@@ -58,7 +58,7 @@ class SymbolSummary:
             usable=[(day, n) for day, n, grade in sessions if grade != Quality.INSUFFICIENT],
             closes=[records.ahead[day] for day in sorted(records.ahead)[-2:]],
             actions={day: each for day, each in records.actions.items() if day >= days[-1]},
-            later=records.later(days[-1] + timedelta(days=1)),
+            upcoming=records.since(days[-1] + timedelta(days=1)),
         )
 
     @property

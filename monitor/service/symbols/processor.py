@@ -5,6 +5,7 @@ raises, the processor is dropped and another takes up from the store's offsets.
 """
 
 import logging
+import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -22,6 +23,7 @@ from monitor.kafka.messages import Outgoing
 from monitor.market.bars import Rejection
 from monitor.risk.method import Quality
 from monitor.service.metrics import Metrics
+from monitor.service.symbols.checkpoints import Checkpoint
 from monitor.service.symbols.settings import SymbolSettings
 from monitor.store import FencedError, PartitionLease, Store
 
@@ -43,7 +45,9 @@ class SymbolProcessor:
     ) -> None:
         self.engine = SymbolEngine(settings.method, settings.calendars, store, settings.limits)
         self.lease = lease
-        self.has_unsaved_bars = False
+        self.unsaved_since = math.inf  # by the monotonic clock
+        self._stored_offsets = dict(lease.offsets)
+        self._checkpoint: Checkpoint | None = None
         self._settings = settings
         self._store = store
         self._metrics = metrics
@@ -76,7 +80,7 @@ class SymbolProcessor:
             for partition, batch in batches.items():
                 self._ingest(partition, batch, time.time())
                 self.lease.offsets[partition] = batch.next_offset
-        self.has_unsaved_bars = True
+        self.unsaved_since = min(self.unsaved_since, time.monotonic())
 
     def release_moved(self, partition_count: int) -> None:
         """Let go of symbols whose bars now reach another worker, as after adding partitions."""
@@ -88,17 +92,24 @@ class SymbolProcessor:
         self.engine.close_silent(now, self._settings.close_grace)
         self._metrics.forgotten.inc(self.engine.forget_quiet(now - self._settings.forget_after))
 
-    def checkpoint(self) -> dict[int, int]:
-        """Store all that has been applied, with its messages. Gives the offsets now safe."""
+    def save_slice(self) -> dict[int, int] | None:
+        """Store a slice of a checkpoint, with its messages. The last gives the offsets now safe."""
+        if self._checkpoint is None:
+            self._checkpoint = Checkpoint(self.engine, dict(self.lease.offsets), self._rejected)
+            self._rejected, self.unsaved_since = [], math.inf
+        checkpoint = self._checkpoint
         labels = self._settings.method.levels, self._store.fingerprint
         with self._whole_or_never():
-            changes = self.engine.flush()
+            changes = checkpoint.next_slice()
             outgoing = [m for change in changes for m in messages.of_change(change, *labels)]
-            self._store.write(changes, self._rejected + outgoing, self.lease)
-        self._rejected, self.has_unsaved_bars = [], False
+            if checkpoint.is_complete:
+                self._checkpoint, self._stored_offsets = None, checkpoint.offsets
+                outgoing[:0] = checkpoint.rejected
+            lease = PartitionLease(self.lease.owner, self._stored_offsets)
+            self._store.write(changes, outgoing, lease)
         self._count(changes)
-        offsets = self.lease.offsets.items()
-        return {partition: offset for partition, offset in offsets if offset is not None}
+        safe = {p: offset for p, offset in checkpoint.offsets.items() if offset is not None}
+        return safe if checkpoint.is_complete else None
 
     def live(self) -> list[tuple[bytes, bytes]]:
         """The key and message of each live estimate that has changed."""

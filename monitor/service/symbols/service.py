@@ -4,7 +4,9 @@ import asyncio
 import logging
 import math
 import time
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 from typing import NoReturn
 
 from monitor.engine.results import LiveResult
@@ -44,6 +46,7 @@ class SymbolService(ConsumerRunner):
         super().__init__(settings, list(vars(topics).values()), self.metrics, optional)
         self._store = self._retry.wrap(store)
         self._processor: SymbolProcessor | None = None
+        self._oldest_bar = math.inf  # when the oldest bar that awaits its estimate was sent
         self.metrics.symbols.set_function(lambda: len(self.trackers()))
 
     def trackers(self) -> list[SymbolTracker]:
@@ -77,8 +80,9 @@ class SymbolService(ConsumerRunner):
         processor = SymbolProcessor(self.settings, self._store, self.metrics, lease)
         await self._off_loop(processor.resume, client.partition_count)
         self._processor = processor
-        await self._checkpoint(client, processor)
-        await self._publish_live(client, processor)
+        publish = partial(self._publish_live, client, processor)
+        await self._checkpoint(client, processor, publish)
+        await publish()
         self._declare_ready()
         _log.info(
             "following partitions %s of %s; %d symbols", partitions, topic, len(self.trackers())
@@ -86,12 +90,16 @@ class SymbolService(ConsumerRunner):
         return processor
 
     async def _consume(self, client: KafkaClient, processor: SymbolProcessor) -> NoReturn:
-        started, saved_at = time.time(), time.monotonic()
-        next_output, oldest_bar = 0.0, math.inf
+        started, saved_at, next_output = time.time(), time.monotonic(), 0.0
+
+        async def keep_up() -> None:
+            await self._apply_bars(client, processor, wait=False)
+            if client.is_caught_up():
+                await self._publish_live(client, processor)
+
         while True:
-            batches = await self._poll(client, processor.ingest)
-            processor.lease.offsets.update(client.positions)  # past any transaction's marker
-            oldest_bar = min([oldest_bar, *(batch.sent_at for batch in batches.values())])
+            is_due = processor.has_messages and client.is_caught_up()
+            has_bars = await self._apply_bars(client, processor, wait=not is_due)
             now = time.monotonic()
             if not client.is_caught_up() and now < next_output:
                 continue
@@ -100,22 +108,40 @@ class SymbolService(ConsumerRunner):
                 await self._off_loop(processor.pass_time, self._drained_at)
 
             # Open sessions are saved in a lull, so that a minute's estimates never wait for that.
-            is_lull = processor.has_unsaved_bars and not batches
-            if processor.has_messages or is_lull or now - saved_at >= _CHECKPOINT_SECONDS:
-                await self._checkpoint(client, processor)
+            unsaved_for = now - processor.unsaved_since
+            is_lull = not has_bars and (unsaved_for >= 0 or now - saved_at >= _CHECKPOINT_SECONDS)
+            if processor.has_messages or is_lull or unsaved_for >= _CHECKPOINT_SECONDS:
+                await self._checkpoint(client, processor, keep_up)
                 await self._off_loop(processor.release_moved, client.partition_count)
                 saved_at = time.monotonic()
-            if await self._publish_live(client, processor) and oldest_bar < math.inf:
-                self.metrics.latency.observe(max(time.time() - oldest_bar, 0))
+            await self._publish_live(client, processor)
             shortest, longest = _BACKLOG_PAUSE_SECONDS
             pause = _BACKLOG_TIME_RATIO * (time.monotonic() - now)
             next_output = time.monotonic() + min(max(pause, shortest), longest)
-            oldest_bar = math.inf
 
-    async def _checkpoint(self, client: KafkaClient, processor: SymbolProcessor) -> None:
+    async def _apply_bars(
+        self, client: KafkaClient, processor: SymbolProcessor, *, wait: bool
+    ) -> bool:
+        """Whether there were any."""
+        batches = await self._poll(client, processor.ingest, wait=wait)
+        processor.lease.offsets.update(client.positions)  # past any transaction's marker
+        self._oldest_bar = min([self._oldest_bar, *(batch.sent_at for batch in batches.values())])
+        return bool(batches)
+
+    async def _checkpoint(
+        self,
+        client: KafkaClient,
+        processor: SymbolProcessor,
+        between_slices: Callable[[], Awaitable[None]] | None = None,
+    ) -> None:
         """Store, publish, commit. A crash between any two repeats work, and loses none."""
-        safe = await self._off_loop(processor.checkpoint)
-        await self._publish_outbox(client, list(processor.lease.offsets))
+        while True:
+            safe = await self._off_loop(processor.save_slice)
+            await self._publish_outbox(client, list(processor.lease.offsets))
+            if safe is not None:
+                break
+            if between_slices:
+                await between_slices()
         await client.commit(safe)
         self.committed = safe
 
@@ -125,26 +151,32 @@ class SymbolService(ConsumerRunner):
         while True:
             refused = [kind for kind, topic in topics.items() if self._outputs.is_refusing(topic)]
             unsent = await self._off_loop(self._store.unsent, *share, _OUTBOX_BATCH, refused)
-            if not unsent:
-                return
+            sent: list[int] = []
             for kind, topic in topics.items():
                 own = {row: (m.key, m.message) for row, m in unsent.items() if m.kind == kind}
-                if own and await self._publish(client, topic, list(own.values())):
-                    await self._off_loop(self._store.mark_sent, list(own))
+                if await self._publish(client, topic, list(own.values())):
+                    sent += own
+            if sent:
+                await self._off_loop(self._store.mark_sent, sent)
+            if len(unsent) < _OUTBOX_BATCH:
+                return
 
-    async def _publish_live(self, client: KafkaClient, processor: SymbolProcessor) -> int:
+    async def _publish_live(self, client: KafkaClient, processor: SymbolProcessor) -> None:
+        oldest_bar, self._oldest_bar = self._oldest_bar, math.inf
         estimates = await self._off_loop(processor.live)
-        if not await self._publish(client, self.settings.topics.live, estimates):
-            return 0
-        self.metrics.estimates.inc(len(estimates))
-        return len(estimates)
+        if estimates and await self._publish(client, self.settings.topics.live, estimates):
+            self.metrics.estimates.inc(len(estimates))
+            if oldest_bar < math.inf:
+                self.metrics.latency.observe(max(time.time() - oldest_bar, 0))
 
     async def _save_before_stopping(self, client: KafkaClient) -> None:
-        if self._processor and not self.metrics.problems:
+        if (processor := self._processor) and not self.metrics.problems:
             with suppress(ReassignedError, FencedError, StoreUnavailableError, *OUTAGES):
                 async with asyncio.timeout(_CHECKPOINT_SECONDS):
-                    await self._checkpoint(client, self._processor)
+                    await self._checkpoint(client, processor)  # one may have been under way
+                    if processor.unsaved_since < math.inf:
+                        await self._checkpoint(client, processor)
 
     def _release(self) -> None:
         super()._release()
-        self._processor, self.committed = None, {}
+        self._processor, self.committed, self._oldest_bar = None, {}, math.inf
