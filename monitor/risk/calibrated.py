@@ -73,29 +73,31 @@ def _log_scales(log_sizes: Floats, returns: Floats, weekdays: Ints, by_weekday: 
     It is the mean of the daily, weekly, monthly and yearly moving averages, plus that weekday's
     usual excess.
     """
-    log_scales = np.empty_like(log_sizes)
-    for level in range(len(log_sizes)):
-        excess, log_scale = np.zeros(7), -math.inf
-        week = month = year = plain_month = 0.0
-        for t in range(len(returns)):
-            log_size, today = log_sizes[level, t], weekdays[t]
+    log_scales, count = np.empty_like(log_sizes), len(log_sizes)
+    excess, latest = np.zeros((count, 7)), np.full(count, -math.inf)
+    week, month, year, plain_month = np.zeros((4, count))
+    for t in range(len(returns)):
+        today, weekly, monthly, yearly = weekdays[t], _rate(5, t), _rate(22, t), _rate(250, t)
+        # Each level waits on its own last step, so the processor runs them side by side.
+        for level in range(count):
+            log_size, log_scale = log_sizes[level, t], latest[level]
             if math.isnan(log_size):
                 # Only the return is known: under the prior t, this is the volatility it implies.
                 surprise = returns[t] / math.exp(log_scale)
                 log_size = log_scale + math.log((_PRIOR_NU + surprise**2) / (_PRIOR_NU + 1)) / 2
             elif log_size < log_scale - math.log(_MAX_SURPRISE):
                 log_size = log_scale - math.log(_MAX_SURPRISE)
-            day = log_size - excess[today]
-            week += _rate(5, t) * (day - week)
-            month += _rate(22, t) * (day - month)
-            year += _rate(250, t) * (day - year)
-            log_scale = (day + week + month + year) / 4
+            day = log_size - excess[level, today]
+            week[level] += weekly * (day - week[level])
+            month[level] += monthly * (day - month[level])
+            year[level] += yearly * (day - year[level])
+            log_scale = (day + week[level] + month[level] + year[level]) / 4
             if by_weekday:
-                plain_month += _rate(22, t) * (log_size - plain_month)
-                unusual = min(max(log_size - plain_month, -1), 1)
-                excess[today] += _WEEKDAY_RATE * (unusual - excess[today])
-                log_scale += excess[weekdays[t + 1]]
-            log_scales[level, t] = log_scale
+                plain_month[level] += monthly * (log_size - plain_month[level])
+                unusual = min(max(log_size - plain_month[level], -1), 1)
+                excess[level, today] += _WEEKDAY_RATE * (unusual - excess[level, today])
+                log_scale += excess[level, weekdays[t + 1]]
+            log_scales[level, t] = latest[level] = log_scale
     return log_scales
 
 

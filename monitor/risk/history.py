@@ -57,10 +57,26 @@ class RiskHistory:
 
     def scaled_to(self, minutes: int) -> "RiskHistory":
         """The same sessions, as if each had been `minutes` long."""
-        scale = np.sqrt(minutes / self.minutes)
-        var, es = self.var * scale[:, None], self.es * scale[:, None]
-        lengths = np.full(len(self), float(minutes))
-        return RiskHistory(self.days, var, es, self.returns * scale, lengths)
+        var, es, returns, lengths = _scaled(
+            self.var.T, self.es.T, self.returns, self.minutes, minutes
+        )
+        return RiskHistory(self.days, var.T, es.T, returns, lengths)
+
+
+@compiled
+def _scaled(
+    var: Floats, es: Floats, returns: Floats, minutes: Floats, target: int
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """VaR and ES have shape (levels, T)."""
+    scale = np.ones(len(returns))
+    for t in range(len(returns)):
+        if minutes[t] != target:
+            scale[t] = math.sqrt(target / minutes[t])
+    new_var, new_es = np.empty(var.shape), np.empty(es.shape)
+    for level in range(len(var)):
+        for t in range(len(returns)):
+            new_var[level, t], new_es[level, t] = var[level, t] * scale[t], es[level, t] * scale[t]
+    return new_var, new_es, returns * scale, np.full(len(returns), float(target))
 
 
 @compiled

@@ -12,7 +12,7 @@ from monitor.engine.ahead.series import LastClose, night_before
 from monitor.engine.session_bars import SessionBars
 from monitor.market.actions import Action, Overnight
 from monitor.market.calendars import Calendar
-from monitor.risk.ahead.model import blank_state, learn_session, session_risk
+from monitor.risk.ahead.model import blank_state, close_session, session_risk
 from monitor.risk.ahead.state import ONE_DAY, States, state_type
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.method import Quality
@@ -106,7 +106,10 @@ class OpenSession:
     ) -> tuple[AheadClose, Ahead]:
         """What the session hands on to the next, and its last figures."""
         returns = bars.returns()
-        [last] = self.replay(returns, np.array([bars.minutes]), [bars.day_return()], levels)
+        model, risk, [grade] = close_session(
+            self.model, self.schedule, returns, self.night.gap, levels
+        )
+        last = self.figures(bars.minutes, bars.day_return(), grade, by_measure(risk)[0])
         since_close = last.since_close if LastClose.is_reached(bars) else math.nan
         tallies = self.previous.tallies if self.previous else [Tally()] * len(levels)
         breaches = None
@@ -124,7 +127,6 @@ class OpenSession:
             breaches=breaches,
             is_suspect_split=last.is_suspect_split,
         )
-        model = learn_session(self.model, self.schedule, returns, self.night.gap)
         return AheadClose(result, LastClose.of(bars, returns).price, tallies, model.tobytes()), last
 
 

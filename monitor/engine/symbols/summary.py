@@ -66,8 +66,10 @@ class SymbolSummary:
         """The record of the one-day VaR, close to close, by level; none before a close."""
         return [tally.score for close in self.closes[-1:] for tally in close.tallies]
 
-    def close_before(self, day: date) -> AheadClose | None:
-        return next((each for each in reversed(self.closes) if each.result.session < day), None)
+    def opening(self, day: date) -> tuple[AheadClose | None, Action | None]:
+        """What risk ahead starts that session from: the close before it, and its action."""
+        before = [each for each in self.closes if each.result.session < day]
+        return before[-1] if before else None, self.actions.get(day)
 
     def drift_for(self, day: date) -> float:
         return self.daily.drift if self.daily and self.daily.session == day else self.drift

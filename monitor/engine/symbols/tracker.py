@@ -91,9 +91,10 @@ class SymbolTracker:
 
     def settled(self, summary: SymbolSummary) -> None:
         """Take up the outcome of an update, on which the live figures must be made anew."""
-        self.summary, self.changed, self.has_tail = summary, {}, False
-        state = self.buffers.state[self.row]
-        state["stale"], state["modelled"] = self.session is not None, 0
+        before, self.summary, self.changed, self.has_tail = self.summary, summary, {}, False
+        self.buffers.state["stale"][self.row] = self.session is not None
+        if self.session and before.opening(self.session.day) != summary.opening(self.session.day):
+            self.buffers.state["modelled"][self.row] = 0
         if summary.daily:
             self.state.last_closed, self.state.drift = summary.daily.session, summary.drift
 
@@ -101,10 +102,8 @@ class SymbolTracker:
         """The buffer's session, for risk ahead."""
         assert self.session
         index, day = int(self.buffers.state["session"][self.row]), self.session.day
-        previous, action = self.summary.close_before(day), self.summary.actions.get(day)
-        return OpenSession(
-            self.calendar, index, self.buffers.first_open(self.row), previous, action
-        )
+        first_open = self.buffers.first_open(self.row)
+        return OpenSession(self.calendar, index, first_open, *self.summary.opening(day))
 
     def snapshot(self) -> SessionBars:
         assert self.session

@@ -64,8 +64,23 @@ def session_risk(
 
 def learn_session(state: States, schedule: Schedule, returns: Floats, gap: float) -> States:
     """The model at this session's close, from the one before. Suspect prices teach it nothing."""
-    learnt = state.copy()
-    _learn_session(learnt, _cursor(), schedule, returns, gap)
+    return _learnt(state, _cursor(), schedule, returns, gap)
+
+
+def close_session(
+    state: States, schedule: Schedule, returns: Floats, gap: float, levels: tuple[float, ...]
+) -> tuple[States, Floats, Ints]:
+    """`learn_session`, and `session_risk` at the close, in one pass over the minutes."""
+    cursor, close, priors = _cursor(), np.array([len(returns)]), tail_priors(levels)
+    learnt = _learnt(state, cursor, schedule, returns, gap)
+    return learnt, *_session_risk(state, cursor, schedule, returns, gap, close, priors)
+
+
+def _learnt(
+    state: States, cursor: Cursors, schedule: Schedule, returns: Floats, gap: float
+) -> States:
+    learnt = state.view(np.uint8).copy().view(state.dtype)  # ten times faster than by field
+    _learn_session(learnt, cursor, schedule, returns, gap)
     return learnt
 
 
@@ -125,7 +140,8 @@ def _session_risk(
     risk = np.empty((len(elapsed), len(HORIZONS), 2, priors.shape[1]))
     multipliers, qualities = np.empty(risk.shape[1:]), np.empty(len(elapsed), np.int64)
     read_tails(state, priors, multipliers)
-    open_session(cursor, state, schedule)
+    if not cursor["elapsed"]:
+        open_session(cursor, state, schedule)
     for row in range(len(elapsed)):
         for minute in range(cursor["elapsed"], elapsed[row]):
             take_minute(cursor, state, schedule, returns[minute], gap)
