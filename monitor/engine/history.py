@@ -1,5 +1,6 @@
 """A symbol's closed sessions as one compact array: all that drift and forecasts look back on."""
 
+import zlib
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -22,6 +23,7 @@ History = NDArray[Any]
 UNSCORED, HELD, BREACHED = -1, 0, 1
 # Added to the quality of a session that is not `ok`, if forecasts may learn from its return.
 _SOUND_RETURN = 64
+_MAX_APPENDED = 16
 
 
 @cache
@@ -65,8 +67,21 @@ def joined(earlier: History, later: History) -> History:
     return np.concatenate([earlier.view(np.uint8), later.view(np.uint8)]).view(later.dtype)
 
 
-def copied(history: History) -> History:
-    return joined(history, history[:0])
+def to_store(history: History, known: int, changed: int, symbol: str) -> tuple[History, bool]:
+    """The records to write, and whether they only follow the `known` ones in the store.
+
+    `changed` is the position of the first that differs. A close appends, as rewriting its year
+    would be the larger part of its writes. Now and then, on days that differ by symbol, whole
+    years are written instead, from before the first appended record.
+    """
+    shift = zlib.crc32(symbol.encode())
+    is_due = (known + shift) // _MAX_APPENDED != (len(history) + shift) // _MAX_APPENDED
+    if appends := 0 < known == changed and not is_due:
+        first = known
+    else:
+        day = date.fromordinal(history["day"][max(min(changed, known - _MAX_APPENDED), 0)])
+        first = position_of(history, date(day.year, 1, 1))
+    return joined(history[:0], history[first:]), appends
 
 
 def by_year(history: History) -> Iterator[tuple[int, History]]:

@@ -68,8 +68,8 @@ class Records:
 class ChangeSet:
     """All that is new for one symbol, to be written at once.
 
-    `history` holds whole years, from the first that changed. `closing` has the last live
-    estimate of each session that closed and was left behind since the last flush, and
+    `history` holds whole years, unless it `appends` to the stored records. `closing` has the last
+    live estimate of each session that closed and was left behind since the last flush, and
     `suspects` the doubtful prices and splits in the closed sessions that have changed. `ahead`
     has those results of `ahead_closes` that are new.
     """
@@ -77,6 +77,7 @@ class ChangeSet:
     state: SymbolState
     bars: list[SessionBars] = field(default_factory=list)
     history: History | None = None
+    appends: bool = False
     daily: list[DailyResult] = field(default_factory=list)
     forecasts: list[ForecastResult] = field(default_factory=list)
     closing: list[LiveResult] = field(default_factory=list)

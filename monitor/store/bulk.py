@@ -38,12 +38,25 @@ def upsert(
     connection: sa.Connection, table: sa.Table, columns: Sequence[str], rows: Rows, where: str = ""
 ) -> int:
     """Add rows, or replace those with the same key `where` allows. Gives the number written."""
-    if not rows:
-        return 0
     key = table.primary_key.columns.keys()
     changes = ", ".join(f'"{name}" = excluded."{name}"' for name in columns if name not in key)
+    return _upsert(connection, table, columns, rows, f"{changes} {where and f'WHERE {where}'}")
+
+
+def append(connection: sa.Connection, table: sa.Table, columns: Sequence[str], rows: Rows) -> None:
+    """Add rows, or add the bytes of their last column to those of the row with the same key."""
+    name, blob = columns[-1], sa.LargeBinary().compile(connection.dialect)
+    change = f"{name} = CAST({table.name}.{name} || excluded.{name} AS {blob})"
+    _upsert(connection, table, columns, rows, change)
+
+
+def _upsert(
+    connection: sa.Connection, table: sa.Table, columns: Sequence[str], rows: Rows, update: str
+) -> int:
+    if not rows:
+        return 0
     head = f"INSERT INTO {table.name} ({_quoted(columns)})"
-    tail = f"ON CONFLICT ({_quoted(key)}) DO UPDATE SET {changes} {where and f'WHERE {where}'}"
+    tail = f"ON CONFLICT ({_quoted(table.primary_key.columns.keys())}) DO UPDATE SET {update}"
     if connection.dialect.name == "sqlite":
         return _sqlite_values(connection, head, table, columns, rows, tail)
     arrays = ", ".join(f"%b::{kind}[]" for kind in _postgres_types(table, columns))

@@ -45,6 +45,8 @@ session_bars = sa.Table(
 )
 
 # The current daily results again, packed: a close reads five years of them for every symbol.
+# The latest few are in a row of their own, whose `year` sorts after all others.
+APPENDED_YEAR = 9999
 history = sa.Table(
     "history",
     metadata,

@@ -10,7 +10,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from monitor.engine.ahead.results import AheadResult
-from monitor.engine.history import by_year
+from monitor.engine.history import History, by_year
 from monitor.engine.results import DailyResult
 from monitor.engine.state import ChangeSet, SymbolState
 from monitor.kafka.messages import Outgoing
@@ -99,13 +99,20 @@ class Writer:
         self._execute(table.delete().where(old), _retained_from(changes))
 
     def _history(self, changes: Sequence[ChangeSet]) -> None:
-        rows = [
-            (change.state.symbol, year, records.view(np.uint8).tobytes())
-            for change in changes
-            if change.history is not None
-            for year, records in by_year(change.history)
-        ]
-        bulk.upsert(self._connection, schema.history, ("symbol", "year", "records"), rows)
+        table, years, appended = schema.history, [], []
+        for change in changes:
+            symbol, history = change.state.symbol, change.history
+            if history is not None and change.appends:
+                appended.append((symbol, schema.APPENDED_YEAR, _bytes(history)))
+            elif history is not None:
+                years += [(symbol, year, _bytes(records)) for year, records in by_year(history)]
+        if years:
+            rewritten = table.c.symbol.in_({symbol for symbol, _, _ in years})
+            is_appended = table.c.year == schema.APPENDED_YEAR
+            self._connection.execute(table.delete().where(rewritten, is_appended))
+        columns = "symbol", "year", "records"
+        bulk.upsert(self._connection, table, columns, years)
+        bulk.append(self._connection, table, columns, appended)
 
     def _revise(self, table: sa.Table, results: Sequence[DailyResult | AheadResult]) -> None:
         revised = [{"of_symbol": d.symbol, "day": d.session} for d in results if d.revision > 1]
@@ -144,6 +151,10 @@ class Writer:
     def _execute(self, statement: sa.Executable, rows: list[Values]) -> None:
         if rows:
             self._connection.execute(statement, rows)
+
+
+def _bytes(history: History) -> bytes:
+    return history.view(np.uint8).tobytes()
 
 
 def _retained_from(changes: Sequence[ChangeSet]) -> list[Values]:

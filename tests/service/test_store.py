@@ -121,6 +121,24 @@ def test_a_backfill_in_pieces_and_newest_first_equals_the_batch(database, monkey
     assert stored(database) == expected(simulated("2025-12-26", 7))
 
 
+def test_a_close_from_memory_is_fenced_after_another_writers_later_close(database):
+    slow, quick = SteppedEngine(database), SteppedEngine(database)
+    slow.feed(BARS[:1000])
+    quick.feed(BARS)
+    with pytest.raises(FencedError):
+        slow.feed(BARS[1000:1560])
+    assert stored(database) == expected(BARS)
+
+
+def test_a_symbol_that_has_gone_from_the_store_is_not_written_over_nothing(database):
+    stepped = SteppedEngine(database)
+    stepped.feed(BARS[:100])
+    with database.writing() as connection:
+        connection.execute(schema.symbols.delete())
+    with pytest.raises(FencedError):
+        stepped.feed(BARS[100:200])
+
+
 def test_other_settings_are_refused_with_the_choices(database):
     Store(database, OTHER, CALENDARS)  # an empty store takes any
     SteppedEngine(database).feed(BARS)

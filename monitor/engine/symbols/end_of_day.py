@@ -16,12 +16,12 @@ from monitor.engine.history import (
     BREACHED,
     HELD,
     History,
-    copied,
     joined,
     past_in,
     position_of,
     record_of,
     record_type,
+    to_store,
 )
 from monitor.engine.results import DailyResult, ForecastResult, LiveResult, agree
 from monitor.engine.session_bars import SessionBars
@@ -62,16 +62,19 @@ class EndOfDayUpdate:
         self, sessions: Mapping[date, SessionBars], open_session: Session | None, forecasts: bool
     ) -> None:
         """Settle the closed `sessions`, whose bars have changed, and all that depends on them."""
-        since = min(sessions, default=self.change.state.last_closed)
+        change, known = self.change, len(self.history)
+        since = min(sessions, default=change.state.last_closed)
         if sessions:
             self._estimate(sessions)
         if forecasts:
             self._forecast(since, open_session)
         if sessions:
-            for position in range(position_of(self.history, since), len(self.history)):
+            first = position_of(self.history, since)
+            for position in range(first, len(self.history)):
                 self._score(position)
-            first = position_of(self.history, date(since.year, 1, 1))
-            self.change.history = copied(self.history[first:])
+            change.history, change.appends = to_store(
+                self.history, known, first, change.state.symbol
+            )
 
     def closed_since(self, sessions: Mapping[date, SessionBars]) -> list[SessionBars]:
         """The bars of these changed sessions and of all closed since the first, oldest first."""
