@@ -18,6 +18,9 @@ from monitor.store import lock_waits
 VERSION_TABLE = "riskmon_schema"
 _MIGRATION_LOCK = 0x7269736B6D6F6E  # "riskmon"
 _LOCK_WAIT_SECONDS = 5
+_HAS_LZ4 = (
+    "SELECT 1 FROM pg_settings WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)"
+)
 _URL_FORMS = "sqlite:///risk.db or postgresql://user:password@host/database"
 
 
@@ -68,6 +71,10 @@ class Database:
         with self._explained(), self._engine.begin() as connection:
             if self.is_postgres:
                 connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{_LOCK_WAIT_SECONDS}s'")
+                if "has_lz4" not in connection.info:
+                    connection.info["has_lz4"] = connection.exec_driver_sql(_HAS_LZ4).first()
+                if connection.info["has_lz4"]:  # the default takes six times as long over bars
+                    connection.exec_driver_sql("SET LOCAL default_toast_compression = lz4")
             else:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
