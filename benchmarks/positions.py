@@ -73,7 +73,10 @@ class Desk:
 
     async def ask(self, symbols: list[str]) -> float:
         await asyncio.sleep(1)
-        start, body = time.perf_counter(), {"portfolio": "desk", "trades": dict.fromkeys(symbols, 9)}
+        start, body = (
+            time.perf_counter(),
+            {"portfolio": "desk", "trades": dict.fromkeys(symbols, 9)},
+        )
         async with aiohttp.request("POST", self._url, json=body) as reply:
             if reply.status == 429:
                 return await self.ask(symbols)
@@ -98,7 +101,10 @@ async def measure(
     held, others = names[:count], names[count:]
     today = MARKET.session_bars(TODAY)
     morning = list(keyed_bars(today[today.minute < TODAY.open + MINUTES_TODAY]))
-    async with Publisher(broker) as publisher, AIOKafkaConsumer(**broker.client_options()) as reader:
+    async with (
+        Publisher(broker) as publisher,
+        AIOKafkaConsumer(**broker.client_options()) as reader,
+    ):
         for prefix in map(str.encode, prefixes):
             copies = [(prefix + key, value.replace(key, prefix + key, 1)) for key, value in morning]
             await publisher.publish("market.bars", copies)

@@ -76,8 +76,8 @@ class DailyReturns:
     def forget(self, minute: int) -> None:
         """Drop the returns on which a change to this minute's bars may bear."""
         if minute < self._calendar.sessions[self._last].close:
-            index, _ = progress_at(self._calendar, minute)
-            self._series = {symbol: each.cut(index - 1) for symbol, each in self._series.items()}
+            through = max(progress_at(self._calendar, minute)[0] - 1, 0)
+            self._series = {symbol: each.cut(through) for symbol, each in self._series.items()}
             self._reading = None
 
     def _unread(self, symbols: Iterable[str], last: int) -> list[str]:

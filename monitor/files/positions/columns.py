@@ -100,6 +100,7 @@ class _Search:
         self._names = [plain_name(name) for name in section.header]
         self._rows = [row for row, _ in section.rows]
         self._findings = findings
+        self._lacks = options.lacks
         self._given, ignored = _assigned(section, options)
         self._free = [
             n for n in range(len(self._names)) if n not in {*self._given.values(), *ignored}
@@ -112,8 +113,8 @@ class _Search:
         self.cells.cache_clear()
 
     def first(self, role: str, fits: Callable[[int], bool] = lambda _: True) -> int | None:
-        if role in self._given:
-            return self._given[role]
+        if role in self._given or self._lacks(role):
+            return self._given.get(role)
         for name in NAMES[role]:
             if found := [n for n in self._free if self._names[n] == name and fits(n)]:
                 if len(found) > 1 and role in ("portfolio", "symbol", "quantity", "multiplier"):
@@ -131,7 +132,7 @@ class _Search:
     def values(self) -> list[int]:
         """A market value may also be named as the side, for its sign."""
         found = self.every("value")
-        if "value" not in self._given:
+        if "value" not in self._given and not self._lacks("value"):
             side = [self._given["side"]] if "side" in self._given else []
             found += [n for n in (*self._free, *side) if is_value(self._names[n])]
         return found
@@ -139,15 +140,15 @@ class _Search:
     def account(self, portfolio: int | None) -> int | None:
         """Two accounts may share a name, so their numbers count beside it."""
         is_named = portfolio is not None and self._names[portfolio] != "accountname"
-        if is_named or "portfolio" in self._given:
+        if is_named or "portfolio" in self._given or self._lacks("portfolio"):
             return None
         found = [n for n in self._free if _ACCOUNT.fullmatch(self._names[n])]
         found = [n for n in found if "%" not in self._header[n]]
         return max(found, key=lambda n: len(self.cells(n)), default=None)
 
     def detail(self) -> int | None:
-        if "detail" in self._given:
-            return self._given["detail"]
+        if "detail" in self._given or self._lacks("detail"):
+            return self.first("detail")
         for number in self._free:
             words = set(map(plain_name, self.cells(number)))
             if words & _SUMMARY_WORDS and words & LOT_WORDS:
@@ -155,7 +156,7 @@ class _Search:
         return self.first("detail")
 
     def currency(self) -> int | None:
-        if (named := self.first("currency")) is not None:
+        if (named := self.first("currency")) is not None or self._lacks("currency"):
             return named
         found = [n for n in self._free if not _NO_PRICE_CURRENCY.search(self._names[n])]
         found = [n for n in found if self.cells(n) and all(map(is_currency, self.cells(n)))]
@@ -164,9 +165,9 @@ class _Search:
         return found[0] if found else None
 
     def sides(self, quantity: int, portfolio: int | None) -> list[int]:
-        if "side" in self._given:
-            return [self._given["side"]]
         found = self.every("side")
+        if "side" in self._given or self._lacks("side"):
+            return found
         unsigned = [row for row in self._rows if not re.search(r"[-−(]", row.at(quantity))]
         # Books called Long and Short are sides, unless the quantities have signs of their own.
         has_signs = len(unsigned) < len(self._rows)
@@ -184,8 +185,8 @@ class _Search:
         return found
 
     def types(self) -> list[int]:
-        if "type" in self._given:
-            return [self._given["type"]]
+        if "type" in self._given or self._lacks("type"):
+            return self.every("type")
         return [
             n
             for n in self._free
@@ -200,7 +201,9 @@ class _Search:
                 f"the column {quoted(name)} seems not to count single shares or contracts; give "
                 f"those, or pass {setting('columns', {'quantity': name})} if it does"
             )
-        for number in self._free if columns.multiplier is None else ():
+        for number in (
+            self._free if columns.multiplier is None and not self._lacks("multiplier") else ()
+        ):
             cells = self.cells(number)
             if _SCALING.search(self._names[number]):
                 if not all(re.fullmatch(r"[01]([.,]0*)?", cell) for cell in cells):

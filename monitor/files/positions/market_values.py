@@ -1,4 +1,4 @@
-"""Checks a position's size and sign against the market value that its row gives."""
+"""A row's market value: a check of its quantity and sign, or the size of what is not modelled."""
 
 import math
 import re
@@ -8,6 +8,7 @@ from typing import Literal
 from monitor.errors import RiskmonError, setting
 from monitor.files.positions.amounts import Amounts
 from monitor.files.positions.findings import quoted
+from monitor.files.positions.instruments import OPTION, option_strike
 from monitor.market.currencies import major_unit
 from monitor.market.holdings import Holding
 
@@ -16,6 +17,7 @@ Agreement = Literal["agrees", "opposite", "scaled", "differs"]
 _PRICE_DRIFT = 0.02  # between the moments at which a price and a value were taken
 _PRICE_ROUNDING = 0.005
 _SMALLEST_FACTOR = 5e-4  # below any multiplier or change of unit
+_OPTION_MULTIPLIER = 100  # shares to a listed contract, where the file gives none
 _PENCE = re.compile(r"\(p\)|pence|GBX|GBp")
 
 
@@ -57,6 +59,15 @@ def refuse_contradiction(found: Agreement | None, column: str) -> None:
             f"{quoted(column)} is a multiple of quantity × price × multiplier; name the "
             f"multipliers with {setting('columns', {'multiplier': 'NAME'})}, or pass {ignore}"
         )
+
+
+def size_at_risk(symbol: str, kind: str, quantity: float, amounts: Amounts) -> float | None:
+    """Of what is not modelled. An option can lose more than its value, so counts at its strike."""
+    if kind == OPTION:
+        strike = amounts.strike if amounts.strike > 0 else option_strike(symbol)
+        multiplier = amounts.multiplier if amounts.multiplier > 0 else _OPTION_MULTIPLIER
+        return abs(quantity) * multiplier * strike if strike else None
+    return abs(amounts.value) if amounts.values and kind != "derivative" else None
 
 
 def _compare(units: float, price: float, value: float, may_be_converted: bool) -> Agreement:

@@ -3,12 +3,14 @@
 import os
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from monitor.errors import RiskmonError, setting
+from monitor.files.formats.table import plain_name
 from monitor.files.notes import Report
 from monitor.files.options import ReadOptions
 from monitor.files.positions.columns import Columns, find_columns
@@ -40,11 +42,12 @@ def read_positions(
     options: ReadOptions,
     report: Report,
     base_currency: str = "",
-    has_bars: Callable[[str], bool] = lambda _: False,
+    has_bars: Callable[[str], bool] | None = None,
 ) -> list[Portfolio]:
     """The portfolios by name. `base_currency` overrides any that the source gives.
 
-    `has_bars` is asked only of symbols that may name a balance or a share, such as CASH.
+    `has_bars` is asked only of symbols that may name a balance or a share, such as CASH. Without
+    it, they are balances, with a warning.
     """
     base_currency = currency_code(base_currency)
     lots, findings = _read(source, options, report, has_bars)
@@ -77,7 +80,7 @@ def read_portfolio(
     base_currency = currency_code(base_currency)
     if not rows:
         return portfolio_of(name, [], base_currency)
-    lots, findings = _read(rows, ReadOptions(), report, has_bars=lambda _: False)
+    lots, findings = _read(rows, ReadOptions(), report)
     lots = without_repeats([lot._replace(portfolio=name) for lot in lots], findings)
     findings.refuse_if_faulty()
     portfolio = _portfolio(name, lots, base_currency, findings)
@@ -89,17 +92,27 @@ def read_trades(
     source: Positions,
     options: ReadOptions,
     report: Report,
-    has_bars: Callable[[str], bool] = lambda _: False,
+    has_bars: Callable[[str], bool] | None = None,
 ) -> list[tuple[str, Holding]]:
-    """Each row in its order, with its portfolio's name: empty if the source gives none."""
-    lots, findings = _read(source, options, report, has_bars)
+    """Each row in its order, with its portfolio's name: empty if the source gives none.
+
+    The options' columns are meant for the positions, so only those whose names it has apply.
+    """
+    named = {role: c for role, c in (options.columns or {}).items() if not str(c).isdecimal()}
+    options = replace(options, columns=named)
+    lots, findings = _read(source, options, report, has_bars, may_lack_columns=True)
     findings.refuse_if_faulty()
     findings.tell(report)
     return [(lot.portfolio, lot.entry.holding) for lot in lots]
 
 
 def _read(
-    source: Positions, options: ReadOptions, report: Report, has_bars: Callable[[str], bool]
+    source: Positions,
+    options: ReadOptions,
+    report: Report,
+    has_bars: Callable[[str], bool] | None = None,
+    *,
+    may_lack_columns: bool = False,
 ) -> _Reading:
     vocabulary = Vocabulary(options)
     grids = _grids(source, vocabulary, options, report)
@@ -109,7 +122,8 @@ def _read(
         raise RiskmonError(f"{findings.name} {_no_header(grids[0])}")
     lots = []
     for section in sections:
-        columns = find_columns(section, options, findings)
+        own = _found_in(section, options) if may_lack_columns else options
+        columns = find_columns(section, own, findings)
         findings.note(
             f"read as {', '.join(section.grid.form) or 'a table'}", _roles(section, columns)
         )
@@ -121,6 +135,15 @@ def _read(
     lots = name_portfolios(lots, findings)
     check_spelling(lots, findings)
     return _Reading(lots, findings)
+
+
+def _found_in(section: Section, options: ReadOptions) -> ReadOptions:
+    names, given = set(map(plain_name, section.header)), options.columns or {}
+    found = {
+        role: "+".join(name for name in str(column).split("+") if plain_name(name) in names)
+        for role, column in given.items()
+    }
+    return replace(options, columns={role: name for role, name in found.items() if name})
 
 
 def _grids(

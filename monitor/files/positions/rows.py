@@ -15,7 +15,7 @@ from monitor.files.positions.columns import LOT_WORDS, Columns
 from monitor.files.positions.findings import Findings, quoted
 from monitor.files.positions.grid import Row
 from monitor.files.positions.instruments import BOND, FUTURE, OPTION, SHARE
-from monitor.files.positions.market_values import agreement, refuse_contradiction
+from monitor.files.positions.market_values import agreement, refuse_contradiction, size_at_risk
 from monitor.files.positions.sections import Context, Section
 from monitor.files.positions.sides import is_neutral, is_trade, sign_under
 from monitor.market.bars import MAX_SYMBOL_LENGTH, is_valid_symbol
@@ -23,7 +23,6 @@ from monitor.market.currencies import currency_code
 from monitor.market.holdings import CASH, Holding
 
 _MAX_QUANTITY = 1e18
-_OPTION_MULTIPLIER = 100  # shares to a listed contract, where the file gives none
 _TOTAL = re.compile(
     r"(.* )?(sub-? ?)?totals?:?|(sub-? ?)?totals? (for |\(|:|in ).*|(?-i:Sum)|summe|gesamt(summe)?",
     re.IGNORECASE,
@@ -55,7 +54,7 @@ class RowReader:
         columns: Columns,
         options: ReadOptions,
         findings: Findings,
-        has_bars: Callable[[str], bool],
+        has_bars: Callable[[str], bool] | None,
     ) -> None:
         self._has_bars = has_bars
         self._section = section
@@ -133,7 +132,7 @@ class RowReader:
         if row.at(c.multiplier) and not 0 < numbers.multiplier < _MAX_QUANTITY:
             raise RiskmonError("the multiplier is no positive number")
         if kind not in ("", FUTURE):
-            size = _size(symbol, kind, quantity, numbers)
+            size = size_at_risk(symbol, kind, quantity, numbers)
             return Holding(symbol[:MAX_SYMBOL_LENGTH].strip(), quantity, currency, kind, size)
         multiplier = numbers.multiplier if row.at(c.multiplier) else None
         holding = Holding(symbol, quantity * (multiplier or 1), currency, multiplier=multiplier)
@@ -172,7 +171,12 @@ class RowReader:
             return False
         if CASH in stated:
             return is_named or not row.at(c.quantity)
-        return is_named and not (instruments.is_ticker(symbol) and self._has_bars(symbol))
+        if not (is_named and instruments.is_ticker(symbol) and row.at(c.quantity)):
+            return is_named
+        if self._has_bars is None:
+            text = "read as cash; give any that is a share a price or an asset class"
+            self._findings.note(text, quoted(symbol), warning=True)
+        return not (self._has_bars and self._has_bars(symbol))
 
     def _cash(self, row: Row, name: str, currency: str, numbers: Amounts) -> Holding | None:
         is_counted = math.isfinite(numbers.quantity) and (numbers.quantity or not numbers.values)
@@ -230,12 +234,3 @@ class RowReader:
         refuse_contradiction(found, name)
         text = f"used the quantities, though {quoted(name)} is not quantity × price for"
         self._findings.note(text, quoted(holding.symbol), warning=True)
-
-
-def _size(symbol: str, kind: str, quantity: float, numbers: Amounts) -> float | None:
-    """A derivative can lose far more than its value, so an option counts at its strike."""
-    if kind == OPTION:
-        strike = numbers.strike if numbers.strike > 0 else instruments.option_strike(symbol)
-        multiplier = numbers.multiplier if numbers.multiplier > 0 else _OPTION_MULTIPLIER
-        return abs(quantity) * multiplier * strike if strike else None
-    return abs(numbers.value) if numbers.values and kind != "derivative" else None

@@ -39,9 +39,22 @@ def test_an_export_gives_the_figure_of_its_plain_twin(cases, names, expected):
             assert totals(cases / f"pos_{name}{suffix}", cases / "pos_bars.csv") == expected, name
 
 
+@pytest.mark.parametrize(
+    ("bars", "reading"), [("databento_fixed.csv", {}), ("mt5_name", {"timezone": "Europe/Athens"})]
+)
+def test_the_bars_may_be_a_vendors(cases, bars, reading):
+    assert totals(cases / "pos_aapl.csv", cases / bars, **reading) == [-4129]
+
+
 def test_dollars_and_yen_are_not_added(cases):
     with pytest.raises(RiskmonError, match="JPY and USD"):
         totals(cases / "pos_ibkr_currency.csv", cases / "pos_bars.csv")
+    with pytest.warns(RiskmonWarning) as warned:
+        rows = api.portfolio_risk(
+            cases / "pos_ibkr_currency.csv", cases / "pos_bars.csv", base_currency="USD"
+        )
+    assert any("JPYUSD" in str(each.message) for each in warned)
+    assert set(rows.loc[rows["symbol"] == "MSFT", "quality"]) == {"no_rate"}
 
 
 def test_an_isin_without_bars_is_named(cases):

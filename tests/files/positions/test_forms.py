@@ -137,6 +137,12 @@ def test_trades_keep_their_order_and_are_not_netted():
     ]
 
 
+def test_the_columns_of_the_positions_apply_to_trades_by_name_alone():
+    options = ReadOptions(columns={"symbol": "Papier", "quantity": 3, "ignore": "Rating+Way"})
+    rows = [{"Papier": "X", "qty": 5, "price": 99, "Way": "S"}]
+    assert read_trades(rows, options, print) == [("", Holding("X", 5))]
+
+
 def test_all_faults_are_reported_at_once_in_a_few_lines(read):
     rows = ["a,X,many", ",Y,1", "a,Z,1,2", *(f"a,S{n},?" for n in range(500)), "a,T,1"]
     with pytest.raises(RiskmonError) as refusal:
@@ -163,6 +169,8 @@ def test_it_says_how_the_file_was_read(read, said):
         ("symbol,quantity,Traded\nX,9,-5\n", {"quantity": "Traded", "close": "Last"}),
         ("symbol,quantity,Way\nX,5,-1\n", {"side": "Way"}),
         ("symbol,quantity,Size\nX,-1,5\n", {"multiplier": "Size"}),
+        ("symbol,quantity,side,mult\nX,-5,bid,7\n", {"side": "none", "multiplier": "none"}),
+        ("Acct,symbol,quantity\n1,X,-2\n2,X,-3\n", {"portfolio": "none"}),
         ("symbol,quantity,side,mult\nX,-5,bid,7\n", {"ignore": "side+mult"}),
     ],
 )

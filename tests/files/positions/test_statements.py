@@ -167,6 +167,11 @@ def test_the_share_called_cash_is_a_position(held, content):
     assert held(content) == {"CASH": 70}
 
 
+def test_without_bars_or_a_price_that_share_is_cash_with_a_warning(held, said):
+    assert held("Symbol,Qty\nX,1\nCASH,70\n") == {"X": 1}
+    assert "an asset class: 'CASH'" in said(warning=True)
+
+
 @pytest.mark.parametrize(
     ("row", "kind", "size"),
     [
