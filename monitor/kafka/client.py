@@ -13,9 +13,8 @@ from typing import Any, NamedTuple, Protocol
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition, errors
 
 from monitor.errors import RiskmonError
-from monitor.kafka.bootstrap import answering, start_client
 from monitor.kafka.config import KafkaConfig
-from monitor.kafka.internals import Fetches, stop_client
+from monitor.kafka.internals import Fetches
 from monitor.kafka.publisher import Publisher
 
 # aiokafka's records are bulky. Taken a few at a time, they stay in the processor's cache.
@@ -202,22 +201,16 @@ async def connect(
     """Follow the first of `topics`; the others are for results. `options` go to the consumer."""
     broker = settings.broker
     await broker.ensure_topics(topics)
-    consumer = AIOKafkaConsumer(
-        **await answering(broker.client_options()),
+    member = broker.consumer(
         group_id=settings.group,
-        enable_auto_commit=False,
-        auto_offset_reset="earliest",
-        isolation_level="read_committed" if broker.read_committed else "read_uncommitted",
         max_partition_fetch_bytes=_FETCH_BYTES,
         session_timeout_ms=int(settings.session_timeout * 1000),
         heartbeat_interval_ms=int(min(settings.session_timeout / 4, 1) * 1000),
         max_poll_interval_ms=30 * 60_000,  # a large close under Monte Carlo takes minutes
-        metadata_max_age_ms=10_000,  # how soon added partitions are noticed
         **options,
     )
     try:
-        await start_client(consumer, "check the broker")
-        async with Publisher(broker) as publisher:
+        async with member as consumer, Publisher(broker) as publisher:
             client = KafkaClient(topics[0], consumer, publisher, on_revoked, broker.read_committed)
             consumer.subscribe(list(topics[:1]), listener=client)
             yield client
@@ -233,8 +226,6 @@ async def connect(
             f"{topics[0]}; grant it Read on that topic",
         }.get(type(error))
         raise (RiskmonError(cure) if cure else error) from None
-    finally:
-        await stop_client(consumer)
 
 
 def _by_number(by_partition: Mapping[TopicPartition, Any]) -> dict[int, Any]:

@@ -5,12 +5,10 @@ import time
 from collections.abc import AsyncGenerator
 from typing import NamedTuple
 
-from aiokafka import AIOKafkaConsumer, TopicPartition, errors
+from aiokafka import TopicPartition, errors
 
 from monitor.errors import RiskmonError
-from monitor.kafka.bootstrap import answering, start_client
 from monitor.kafka.config import KafkaConfig
-from monitor.kafka.internals import stop_client
 
 _POLL_MS = 200
 _PROBE_SECONDS = 2
@@ -32,38 +30,31 @@ async def follow_compacted(
 ) -> AsyncGenerator[tuple[list[Record], bool]]:
     """What each short wait brings, and whether that was all there is. Raises one of `OUTAGES`."""
     await broker.ensure_topics([topic], policy="compact")
-    consumer = AIOKafkaConsumer(
-        topic,
-        **await answering(broker.client_options()),
-        auto_offset_reset="earliest",
-        isolation_level="read_committed" if broker.read_committed else "read_uncommitted",
-        metadata_max_age_ms=10_000,  # how soon added partitions are noticed
-    )
-    readable_end = consumer.last_stable_offset if broker.read_committed else consumer.highwater
     ends: dict[TopicPartition, int] = {}
     probed_at = 0.0
     try:
-        await start_client(consumer, "check the broker")
-        while True:
-            taken = await consumer.getmany(timeout_ms=_POLL_MS)
-            # A poll says nothing of a broker that is down.
-            async with asyncio.timeout(_PROBE_TIMEOUT_SECONDS):
-                if not ends or time.monotonic() - probed_at >= _PROBE_SECONDS:
-                    ends = await consumer.end_offsets(consumer.assignment())
-                    probed_at = time.monotonic()
-                is_read = [
-                    await consumer.position(partition) >= max(end, readable_end(partition) or 0)
-                    for partition, end in ends.items()
+        async with broker.consumer(topic) as consumer:
+            readable_end = (
+                consumer.last_stable_offset if broker.read_committed else consumer.highwater
+            )
+            while True:
+                taken = await consumer.getmany(timeout_ms=_POLL_MS)
+                # A poll says nothing of a broker that is down.
+                async with asyncio.timeout(_PROBE_TIMEOUT_SECONDS):
+                    if not ends or time.monotonic() - probed_at >= _PROBE_SECONDS:
+                        ends = await consumer.end_offsets(consumer.assignment())
+                        probed_at = time.monotonic()
+                    is_read = [
+                        await consumer.position(partition) >= max(end, readable_end(partition) or 0)
+                        for partition, end in ends.items()
+                    ]
+                records = [
+                    Record(each.partition, each.offset, each.timestamp, each.key, each.value)
+                    for batch in taken.values()
+                    for each in batch
                 ]
-            records = [
-                Record(each.partition, each.offset, each.timestamp, each.key, each.value)
-                for batch in taken.values()
-                for each in batch
-            ]
-            yield records, bool(is_read) and all(is_read)
+                yield records, bool(is_read) and all(is_read)
     except errors.TopicAuthorizationFailedError:
         raise RiskmonError(
             f"Kafka denies this user the topic {topic}; grant it Read on that topic"
         ) from None
-    finally:
-        await stop_client(consumer)

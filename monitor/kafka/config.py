@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.errors import KafkaError
 from aiokafka.helpers import create_ssl_context
 
@@ -88,6 +88,24 @@ class KafkaConfig:
             yield producer
         finally:
             await stop_client(producer)
+
+    @asynccontextmanager
+    async def consumer(self, *names: str, **options: object) -> AsyncIterator[AIOKafkaConsumer]:
+        """A started consumer of these topics, which reads from their start and commits nothing."""
+        consumer = AIOKafkaConsumer(
+            *names,
+            **await answering(self.client_options()),
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            isolation_level="read_committed" if self.read_committed else "read_uncommitted",
+            metadata_max_age_ms=10_000,  # how soon added partitions are noticed
+            **options,
+        )
+        try:
+            await start_client(consumer, "check the broker")
+            yield consumer
+        finally:
+            await stop_client(consumer)
 
     def _ssl_context(self) -> ssl.SSLContext:
         try:

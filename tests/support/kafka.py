@@ -11,12 +11,11 @@ import time
 from contextlib import ExitStack, asynccontextmanager, contextmanager
 from pathlib import Path
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource
 
 from monitor.kafka.config import KafkaConfig
-from monitor.kafka.internals import stop_client
 from tests.support.needs import ROOT, free_port
 
 POM = Path(__file__).with_name("pom.xml")
@@ -173,9 +172,7 @@ async def topic_settings(admin, topic):
 
 async def read_topic(broker: KafkaConfig, topic, until, seconds=60):
     """The topic's JSON messages from its start, as soon as `until(messages)` holds."""
-    consumer = AIOKafkaConsumer(**broker.client_options(), auto_offset_reset="earliest")
-    await consumer.start()
-    try:
+    async with broker.consumer() as consumer:
         consumer.assign([TopicPartition(topic, number) for number in range(broker.partitions)])
         messages = []
         deadline = asyncio.get_running_loop().time() + seconds
@@ -186,5 +183,3 @@ async def read_topic(broker: KafkaConfig, topic, until, seconds=60):
             for records in (await consumer.getmany(timeout_ms=200)).values():
                 messages += [json.loads(record.value) for record in records]
         return messages
-    finally:
-        await stop_client(consumer)
