@@ -15,7 +15,8 @@ from aiokafka.admin import RecordsToDelete
 import monitor
 from monitor.kafka.config import KafkaConfig
 from tests.service.portfolios import support
-from tests.service.portfolios.test_service import published, reaches, shown
+from tests.service.portfolios.support import published
+from tests.service.portfolios.test_service import reaches, shown
 from tests.service.rig import eventually, rigged
 from tests.support.bars import simulated, write_csv
 from tests.support.kafka import ApacheKafka, admin_of, configure_topic, topic_settings
