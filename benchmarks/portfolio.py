@@ -41,7 +41,7 @@ def one_minute(store: PortfolioStore, portfolios: int, positions: int, symbols: 
     names = [f"S{number:05}" for number in range(symbols)]
     sessions = calendar.sessions[calendar.index_of(date(2025, 6, 2)) :][:2]
     yesterday, today = SimulatedMarket(sessions, names).chunks()
-    engine, now = PortfolioEngine(METHOD, calendars, store, GracePeriods(), 0, {}), time.time()
+    engine, now = PortfolioEngine(METHOD, calendars, store, GracePeriods(), 0), time.time()
     engine.hold(
         [
             Portfolio.of(

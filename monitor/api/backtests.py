@@ -1,6 +1,6 @@
 """Forecasts against the returns that followed: from bars, for portfolios, or from a store."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import date
 from functools import partial
 from typing import Unpack
@@ -13,11 +13,12 @@ from monitor.api.symbols import DEFAULT_METHOD, closed_sessions
 from monitor.backtesting import samples
 from monitor.backtesting.custom import UserForecasters, adapted
 from monitor.backtesting.result import BacktestResult
+from monitor.backtesting.scores import AHEAD
 from monitor.errors import RiskmonError, setting
 from monitor.files import Note
 from monitor.market.calendars import Calendars
 from monitor.market.periods import Period, period_of
-from monitor.risk.ahead.state import HORIZONS, Horizon
+from monitor.risk.ahead.state import HORIZONS
 from monitor.risk.method import Method
 
 
@@ -33,6 +34,7 @@ def backtest(
     positions: Positions | None = None,
     base_currency: str = "",
     store: str | None = None,
+    portfolios: bool = False,
     in_sample: bool = False,
     **reading: Unpack[ReadingKeywords],
 ) -> BacktestResult:
@@ -40,7 +42,8 @@ def backtest(
 
     `start` and `end` are the first and the last day to score; earlier days still train. With
     `positions` it scores those portfolios, and with `store` in place of bars the forecasts that
-    were issued. `in_sample` tests each day's own realized figures instead.
+    were issued: the symbols', or with `portfolios` the portfolio service's. `in_sample` tests each
+    day's own realized figures instead.
 
     `horizons`, of `30m`, `close` and `1d`, scores risk ahead instead, with a forecast every 30
     minutes. `actions` is a file of the splits and dividends in its nights.
@@ -58,21 +61,30 @@ def backtest(
         raise RiskmonError(
             f"{setting('horizons')} are forecasts, and {setting('in_sample')} has none; drop one"
         )
+    if portfolios and (in_sample or bars.is_given):
+        raise RiskmonError(
+            f"{setting('portfolios')} scores the forecasts in a store; for bar files, give "
+            f"{setting('positions', 'FILE')}"
+        )
     if not bars.is_given:
         if store is None:
             raise RiskmonError(f"nothing to score; give bar files, or {setting('store', 'URL')}")
-        if positions is not None:
-            report(Note("scoring the store's symbols; portfolios are scored from bar files", True))
+        if ahead not in ([], ["1d"]):
+            cure = f"give bar files, or {setting('horizons', '1d')}"
+            raise RiskmonError(f"a store keeps no {ahead[0]} figures; {cure}")
+        if not in_sample and _are_portfolios_meant(store, portfolios, positions is not None):
+            names = [AHEAD] if ahead else method.forecasters
+            return _score_stored_portfolios(store, names, bars.calendars, period)
         if ahead:
-            return _score_stored_closes(store, ahead, bars.calendars, period)
+            return _score_stored_closes(store, bars.calendars, period)
         return _score_store(store, method, bars.calendars, period, in_sample)
     if store is not None:
         report(Note("scoring the files; the store is read only when no file is given", True))
     listed = actions_of(actions, bars)
     source = f"Each forecast was made from earlier {'bars' if ahead else 'days'} alone."
     if positions is not None:
-        portfolios = read_portfolios(positions, bars, base_currency)
-        batch, held, weights = backtest_batch(portfolios, bars, method, period, listed)
+        given = read_portfolios(positions, bars, base_currency)
+        batch, held, weights = backtest_batch(given, bars, method, period, listed)
         source = f"{source} {weights}"
         if ahead:
             return BacktestResult(list(portfolio_samples(batch, held, ahead, period)), source)
@@ -105,17 +117,54 @@ def _score_store(
     return BacktestResult(found, source, in_sample)
 
 
-def _score_stored_closes(
-    url: str, horizons: list[Horizon], calendars: Calendars, period: Period
-) -> BacktestResult:
+def _score_stored_closes(url: str, calendars: Calendars, period: Period) -> BacktestResult:
     from monitor.backtesting.stored_ahead import read_one_day_samples
     from monitor.store import Database
 
-    if horizons != ["1d"]:
-        cure = f"give bar files, or {setting('horizons', '1d')}"
-        raise RiskmonError(f"a store keeps no {horizons[0]} figures; {cure}")
     with Database(url, create=False) as database:
         found = list(read_one_day_samples(database, calendars, period))
     source = "The figures are the store's, one at each close, at its own levels."
+    report(Note(source))
+    return BacktestResult(found, source)
+
+
+def _are_portfolios_meant(url: str, is_asked: bool, has_positions: bool) -> bool:
+    """Positions stand for the store's portfolios, as does a store that has no symbols."""
+    from monitor.backtesting.stored_portfolios import has_symbols, scored_portfolios
+    from monitor.store import Database
+
+    with Database(url, create=False) as database:
+        names, is_only = scored_portfolios(database), not has_symbols(database)
+    missing = "no session has closed for which the portfolio service issued a forecast"
+    if is_asked and not names:
+        raise RiskmonError(f"nothing to score: {missing}")
+    if names and (is_asked or has_positions or is_only):
+        return True
+    if names:
+        report(
+            Note(f"scoring the store's symbols; for its portfolios, give {setting('portfolios')}")
+        )
+    elif has_positions:
+        report(Note(f"scoring the store's symbols, as {missing}", warning=True))
+    return False
+
+
+def _score_stored_portfolios(
+    url: str, forecasters: Collection[str], calendars: Calendars, period: Period
+) -> BacktestResult:
+    from monitor.backtesting.stored_portfolios import read_portfolio_samples
+    from monitor.store import Database
+
+    with Database(url, create=False) as database:
+        found = list(read_portfolio_samples(database, forecasters, calendars, period))
+    if not found:
+        raise RiskmonError(
+            f"the store's portfolios have no forecast of {', '.join(forecasters)}; those on "
+            f"several markets have only {setting('horizons', '1d')}"
+        )
+    source = (
+        "Each forecast is the store's, and meets the gain of the positions that it was issued "
+        "for, over their gross exposure."
+    )
     report(Note(source))
     return BacktestResult(found, source)

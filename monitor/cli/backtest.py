@@ -25,6 +25,9 @@ def backtest(
         str | None,
         typer.Option(metavar="URL", help="Without files: score the forecasts that were issued."),
     ] = None,
+    portfolios: Annotated[
+        bool, typer.Option("--portfolios", help="With --store: its portfolios, not its symbols.")
+    ] = False,
     positions: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Score these portfolios, not the symbols.")
     ] = None,
@@ -62,6 +65,7 @@ def backtest(
             positions=positions,
             base_currency=base_currency,
             store=store,
+            portfolios=portfolios,
             in_sample=in_sample,
         )
     for line in result.notes:

@@ -46,8 +46,8 @@ def backfill(
 
 def export(
     kind: Annotated[
-        Literal["daily", "forecasts", "ahead", "portfolios"],
-        typer.Argument(metavar="daily|forecasts|ahead|portfolios"),
+        Literal["daily", "forecasts", "ahead", "portfolios", "portfolios-ahead"],
+        typer.Argument(metavar="daily|forecasts|ahead|portfolios|portfolios-ahead"),
     ],
     period: PeriodOptions,
     store: StoreUrl = DEFAULT_STORE,

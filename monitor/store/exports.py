@@ -10,16 +10,17 @@ from monitor.engine.ahead.results import AHEAD_COLUMNS
 from monitor.engine.portfolios.valuation import COLUMNS as PORTFOLIO_COLUMNS
 from monitor.engine.results import DAILY_COLUMNS, FORECAST_COLUMNS
 from monitor.errors import RiskmonError
-from monitor.store import ahead, fingerprint, schema
+from monitor.store import ahead, fingerprint, portfolio_schema, schema
 from monitor.store.database import Database
 from monitor.store.schema import AUDIT_COLUMNS, Query, Row
 
-Kind = Literal["daily", "forecasts", "ahead", "portfolios"]
+Kind = Literal["daily", "forecasts", "ahead", "portfolios", "portfolios-ahead"]
 _COLUMNS = {
     "daily": DAILY_COLUMNS,
     "forecasts": FORECAST_COLUMNS,
     "ahead": AHEAD_COLUMNS,
     "portfolios": PORTFOLIO_COLUMNS,
+    "portfolios-ahead": PORTFOLIO_COLUMNS,
 }
 _TABLES = {
     "daily": schema.daily_revisions,
@@ -67,7 +68,7 @@ def checked_results(
 ) -> Iterator[Row]:
     """As `results`, but refused while a `recompute` has left rows of different settings."""
     # Revisions carry their settings, and `recompute` leaves portfolios alone.
-    if not revisions and kind != "portfolios":
+    if not revisions and kind in _TABLES:
         fingerprint.require_unmixed(database)
     if kind == "ahead" and (outdated := ahead.outdated_symbols(database)):
         raise RiskmonError(
@@ -96,7 +97,8 @@ def outcomes(
 def _revisions(kind: Kind) -> sa.FromClause:
     if kind in _TABLES:
         return _TABLES[kind]
-    rows, closes = schema.portfolio_rows, schema.portfolio_closes
+    closes = portfolio_schema.closes
+    rows = portfolio_schema.realized_rows if kind == "portfolios" else portfolio_schema.ahead_rows
     same_close = sa.and_(*(column == rows.c[column.name] for column in closes.primary_key))
     return sa.select(rows, *closes.c[AUDIT_COLUMNS]).join(closes, same_close).subquery()
 

@@ -4,41 +4,44 @@ It reads the monitor's bars and offsets and writes only its own tables, so it ta
 leaves the settings' fingerprint alone.
 """
 
-import hashlib
-import math
-import time
+import logging
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date
 
-import msgspec
 import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
 
-from monitor.engine.portfolios.valuation import COLUMNS, Valuation
+from monitor.engine.portfolios.outcomes import Outcome
+from monitor.engine.portfolios.revaluation import Forecasts
+from monitor.engine.portfolios.valuation import Valuation
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import SymbolState
 from monitor.market.actions import Actions
 from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method
-from monitor.store import fingerprint, queries
+from monitor.store import fingerprint, portfolio_schema, queries
 from monitor.store.database import Database
-from monitor.store.schema import (
-    daily_revisions,
-    partitions,
-    portfolio_closes,
-    portfolio_rows,
-    session_bars,
-)
+from monitor.store.portfolio_results import ResultWriter
+from monitor.store.schema import daily_revisions, partitions, session_bars
 
-_closes = portfolio_closes.c
+_log = logging.getLogger(__name__)
+_names = portfolio_schema.names
 _SYMBOLS_PER_QUERY = 500
 
 
 class PortfolioStore:
-    def __init__(self, database: Database, method: Method) -> None:
+    """One portfolio service's view of the store. Its consumer `group` tells it from the others."""
+
+    def __init__(
+        self, database: Database, method: Method, group: str = "riskmon-portfolio"
+    ) -> None:
         self.fingerprint = fingerprint.fingerprint(method)
         self._database = database
         self._levels = method.levels
+        self._group = group
+        self._stored_as: dict[str, str] = {}
 
     def states(self, symbols: Collection[str]) -> dict[str, SymbolState]:
         with self._database.reading() as connection:
@@ -83,60 +86,90 @@ class PortfolioStore:
             rows = connection.execute(partitions.select().where(partitions.c.topic == topic))
             return {row.partition: row.next_offset or 0 for row in rows}
 
-    def portfolios_at(
-        self, day: date, calendar: str, names: Collection[str]
+    def claim(self, names: Collection[str]) -> None:
+        """Give each portfolio a name in the store: its own, unless another group has that."""
+        for name in sorted(set(names) - self._stored_as.keys()):
+            stored_as, ours = name, (self._group, name)
+            while (owner := self._owner(stored_as, name)) != ours:
+                stored_as += f"@{self._group}"
+                _log.warning(
+                    "the store's portfolio %s belongs to the group %s, so this service's is "
+                    "stored as %s; give each portfolio a name of its own",
+                    *(name, owner[0], stored_as),
+                )
+            self._stored_as[name] = stored_as
+
+    def closed_portfolios(self, day: date, calendar: str) -> dict[str, Portfolio]:
+        """Those with a close on this day, as they were held then."""
+        closes = portfolio_schema.closes
+        return self._portfolios(closes, day, calendar, closes.c.superseded_at.is_(None))
+
+    def forecast_portfolios(self, day: date, calendar: str) -> dict[str, Portfolio]:
+        """Those with forecasts for this day, as they were held when these were issued."""
+        return self._portfolios(portfolio_schema.forecasts, day, calendar, sa.true())
+
+    def record(
+        self,
+        calendar: str,
+        closes: Sequence[tuple[Valuation, int]],
+        outcomes: Mapping[tuple[str, date], Outcome] | None = None,
+    ) -> list[int | None]:
+        """Store closes, each with its number of bars, as `ResultWriter.close` does.
+
+        The `outcomes` of forecasts go with them, unless the close is not stored.
+        """
+        self.claim([close.portfolio.name for close, _ in closes])
+        with self._writer() as writer:
+            revisions = {
+                close.portfolio.name: writer.close(
+                    self._stored_as[close.portfolio.name], calendar, close, bars
+                )
+                for close, bars in closes
+            }
+            for (name, day), outcome in (outcomes or {}).items():
+                if revisions[name]:
+                    writer.outcome(self._stored_as[name], day, outcome)
+        return list(revisions.values())
+
+    def record_forecasts(self, issued: Sequence[Forecasts], *, may_replace: bool) -> None:
+        with self._writer() as writer:
+            for each in issued:
+                stored_as = self._stored_as[each.basis.portfolio.name]
+                writer.forecasts(stored_as, each, may_replace=may_replace)
+
+    def prune(self, before: date) -> None:
+        """Delete the rows of single positions in this group's earlier closes."""
+        with self._database.reading() as connection:
+            ours = _names.select().where(_names.c.consumer_group == self._group)
+            stored_as = [row.portfolio for row in connection.execute(ours)]
+        with self._writer() as writer:
+            writer.prune(stored_as, before)
+
+    @contextmanager
+    def _writer(self) -> Iterator[ResultWriter]:
+        with self._database.writing() as connection:
+            yield ResultWriter(connection, self._levels, self.fingerprint)
+
+    def _owner(self, stored_as: str, name: str) -> tuple[str, str]:
+        """The group and the name behind a stored name. A free one becomes ours."""
+        query = _names.select().where(_names.c.portfolio == stored_as)
+        with self._database.writing() as connection:
+            dialect = postgresql if self._database.is_postgres else sqlite
+            row = {"portfolio": stored_as, "consumer_group": self._group, "name": name}
+            connection.execute(dialect.insert(_names).values(row).on_conflict_do_nothing())
+            owner = connection.execute(query).one()
+        return owner.consumer_group, owner.name
+
+    def _portfolios(
+        self, table: sa.Table, day: date, calendar: str, condition: sa.ColumnElement[bool]
     ) -> dict[str, Portfolio]:
-        """Those of these portfolios that have a close on this day, as they were held then."""
-        query = sa.select(_closes.portfolio, _closes.positions).where(
-            _closes.portfolio.in_(names),
-            _closes.session == day,
-            _closes.calendar == calendar,
-            _closes.superseded_at.is_(None),
+        query = sa.select(_names.c.name, table.c.positions).where(
+            _names.c.consumer_group == self._group,
+            _names.c.portfolio == table.c.portfolio,
+            table.c.session == day,
+            table.c.calendar == calendar,
+            condition,
         )
         with self._database.reading() as connection:
             rows = connection.execute(query).all()
         return {name: Portfolio.from_json(name, held) for name, held in rows}
-
-    def record(self, calendar: str, closes: Sequence[tuple[Valuation, int]]) -> list[int | None]:
-        """Store the closes that differ, each given with its number of bars. Gives their revisions.
-
-        Corrections only add bars, so a close from fewer than the stored one was made after some
-        had expired. It is not stored, and has no revision.
-        """
-        with self._database.writing() as connection:
-            return [self._record(connection, calendar, *close) for close in closes]
-
-    def _record(
-        self, connection: sa.Connection, calendar: str, close: Valuation, bars: int
-    ) -> int | None:
-        assert close.session
-        portfolio, day, now = close.portfolio, close.session.day, time.time()
-        rows = [tuple(map(_or_null, row)) for row in close.rows(self._levels)]
-        figures = {
-            "pnl": _or_null(close.pnl),
-            "coverage": close.measure.coverage,
-            "unmeasured": close.measure.unmeasured,
-            "settings": self.fingerprint,
-        }
-        digest = hashlib.sha256(msgspec.json.encode([rows, figures])).hexdigest()[:16]
-        current = (_closes.portfolio == portfolio.name) & (_closes.session == day)
-        current &= _closes.superseded_at.is_(None)
-        stored = connection.execute(portfolio_closes.select().where(current)).first()
-        if stored and stored.digest == digest:
-            return int(stored.revision)
-        if stored and stored.bars > bars:
-            return None
-
-        revision = stored.revision + 1 if stored else 1
-        connection.execute(portfolio_closes.update().where(current).values(superseded_at=now))
-        held = portfolio.to_json()
-        key = {"portfolio": portfolio.name, "session": day, "revision": revision}
-        basis = {"calendar": calendar, "positions": held, "bars": bars, "digest": digest}
-        connection.execute(portfolio_closes.insert(), key | figures | basis | {"written_at": now})
-        values = [dict(zip(COLUMNS, row, strict=True), revision=revision) for row in rows]
-        connection.execute(portfolio_rows.insert(), values)
-        return revision
-
-
-def _or_null(value: object) -> object:
-    return None if isinstance(value, float) and math.isnan(value) else value

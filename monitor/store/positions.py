@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from monitor.market.portfolios import Portfolio
 from monitor.store.database import Database
-from monitor.store.schema import live_positions
+from monitor.store.portfolio_schema import live_positions
 
 _columns = live_positions.c
 

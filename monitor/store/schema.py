@@ -1,4 +1,4 @@
-"""The tables as they are now. Every change to them needs a migration."""
+"""The monitor's tables as they are now. Every change to them needs a migration."""
 
 from typing import Any
 
@@ -153,49 +153,4 @@ outbox = sa.Table(
     sa.Column("key", sa.LargeBinary),
     sa.Column("message", sa.LargeBinary, nullable=False),
     sqlite_autoincrement=True,  # an id is never used twice, so a late delete hits no other row
-)
-
-# A portfolio at a close. `positions` is its quantities by symbol as JSON, `bars` the number of bars
-# that the figures rest on, and `digest` a hash of its rows in the next table.
-portfolio_closes = sa.Table(
-    "portfolio_closes",
-    metadata,
-    sa.Column("portfolio", sa.Text, primary_key=True),
-    sa.Column("session", sa.Date, primary_key=True),
-    sa.Column("revision", sa.Integer, primary_key=True, autoincrement=False),
-    sa.Column("calendar", sa.Text, nullable=False),
-    sa.Column("positions", sa.Text, nullable=False),
-    sa.Column("pnl", sa.Double),
-    sa.Column("coverage", sa.Double, nullable=False),
-    sa.Column("unmeasured", sa.Double, nullable=False),
-    sa.Column("bars", sa.BigInteger, nullable=False),
-    sa.Column("digest", sa.Text, nullable=False),
-    sa.Column("settings", sa.Text, nullable=False),
-    sa.Column("written_at", sa.Double, nullable=False),
-    sa.Column("superseded_at", sa.Double),
-)
-
-# The rows that `riskmon portfolio` prints; `symbol` is empty on a portfolio's total.
-portfolio_rows = sa.Table(
-    "portfolio_rows",
-    metadata,
-    sa.Column("portfolio", sa.Text, primary_key=True),
-    sa.Column("session", sa.Date, primary_key=True),
-    sa.Column("revision", sa.Integer, primary_key=True, autoincrement=False),
-    sa.Column("level", sa.Double, primary_key=True),
-    sa.Column("symbol", sa.Text, primary_key=True),
-    sa.Column("exposure", sa.Double),
-    sa.Column("var", sa.Double),
-    sa.Column("es", sa.Double),
-    sa.Column("quality", sa.Text, nullable=False),
-)
-
-# The last good message of each portfolio on a topic of positions, as in `portfolio_closes`.
-live_positions = sa.Table(
-    "live_positions",
-    metadata,
-    sa.Column("topic", sa.Text, primary_key=True),
-    sa.Column("portfolio", sa.Text, primary_key=True),
-    sa.Column("positions", sa.Text, nullable=False),
-    sa.Column("written_at", sa.Double, nullable=False),
 )

@@ -17,6 +17,7 @@ from monitor.store import (
     exports,
     fingerprint,
     leases,
+    portfolio_schema,
     schema,
 )
 from monitor.store.database import VERSION_TABLE
@@ -44,7 +45,7 @@ def redo(database, method, restart_history=False):
 def test_the_migrations_build_the_schema_that_the_code_uses(database):
     with database.reading() as connection:
         context = MigrationContext.configure(connection, opts={"version_table": VERSION_TABLE})
-        assert compare_metadata(context, schema.metadata) == []
+        assert compare_metadata(context, portfolio_schema.metadata) == []
 
 
 def test_workers_that_start_together_migrate_once(store_url):

@@ -29,6 +29,12 @@ def with_ahead(portfolios, bars, minute=None, **options):
     return found.valuer.with_ahead(valuation)
 
 
+def rows_ahead(portfolios, bars, **options):
+    """As `rows_of`, the `1d` figures of every close."""
+    found = batch(portfolios, bars, **options)
+    return rows_of(map(found.valuer.with_ahead, found.closes()), horizon="1d")
+
+
 def statuses(valuation):
     names, status = valuation.lines.names, valuation.measure.status
     return {names[line]: Status(status[line]) for line in valuation.flagged()}
@@ -38,12 +44,12 @@ def closes(portfolios, bars, method=DEFAULTS):
     return list(batch(portfolios, bars, method).closes())
 
 
-def rows_of(valuations, method=DEFAULTS):
+def rows_of(valuations, method=DEFAULTS, horizon="realized"):
     """Sorted, and with None for NaN, so that they compare with the store's."""
     return sorted(
         tuple(None if isinstance(cell, float) and math.isnan(cell) else cell for cell in row)
         for valuation in valuations
-        for row in valuation.rows(method.levels)
+        for row in valuation.rows(method.levels, horizon)
     )
 
 

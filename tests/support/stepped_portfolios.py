@@ -12,7 +12,7 @@ from tests.support.stepped import NOW
 
 def open_engine(database, *portfolios, calendars=CALENDARS, now=NOW):
     store = PortfolioStore(database, DEFAULTS)
-    engine = PortfolioEngine(DEFAULTS, calendars, store, GracePeriods(5, 1200), now, {})
+    engine = PortfolioEngine(DEFAULTS, calendars, store, GracePeriods(5, 1200), now)
     engine.hold(portfolios)
     return engine
 

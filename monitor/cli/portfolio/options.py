@@ -71,6 +71,10 @@ class ServiceOptions:
         float,
         option("Waits", "How long to wait for the rest of a minute.", metavar="SECONDS", min=0),
     ] = 5
+    keep_position_rows: Annotated[
+        int,
+        option("Store", "Closes that keep a row for each position; 0 is all.", metavar="N", min=0),
+    ] = 0
 
     def build(
         self,
@@ -107,6 +111,7 @@ class ServiceOptions:
             bars_topic=bars_topic,
             topic=check_topic(self.portfolio_topic, "--portfolio-topic"),
             group=self.portfolio_group,
+            keep_position_rows=self.keep_position_rows,
             waits=GracePeriods(self.minute_wait, waits.close_grace),
             actions=read_actions(actions, shared.calendars, reading.build(), note)
             if actions

@@ -201,6 +201,10 @@ class BarCache:
         self._summaries[index] = self._panel(index, stored).summary()
         return not known.agrees_with(self._summaries[index])
 
+    def forget_nights(self) -> None:
+        """For a change of the corporate actions."""
+        self._nights = {}
+
     def free_before(self, index: int) -> None:
         """Drop the summaries of older sessions. They are made again if asked for."""
         self._summaries = {i: each for i, each in self._summaries.items() if i >= index}

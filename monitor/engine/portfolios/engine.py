@@ -55,9 +55,8 @@ class PortfolioEngine:
         store: BarStore,
         waits: GracePeriods,
         now: float,
-        actions: Actions,
     ) -> None:
-        self.valuer = Valuer(method, calendars, store, actions)
+        self.valuer = Valuer(method, calendars, store, {})
         self.groups: dict[Grid, GridGroup] = {}
         self._calendars = calendars
         self._store = store
@@ -174,8 +173,15 @@ class PortfolioEngine:
     def reload(self, calendar: Calendar, index: int, *, is_complete: bool) -> None:
         """As `BarCache.reload`. If that changes anything, all figures are made anew."""
         if self.valuer.data.reload(calendar, index, is_complete=is_complete):
-            for group in self.groups.values():
-                group.valued, group.forecast = {}, {}
+            self._start_anew()
+
+    def set_actions(self, actions: Actions) -> None:
+        if self.valuer.data.set_actions(actions):
+            self._start_anew()
+
+    def _start_anew(self) -> None:
+        for group in self.groups.values():
+            group.valued, group.forecast = {}, {}
 
     def _follow(self, symbols: Collection[str]) -> None:
         """Start these symbols where the store has them."""

@@ -42,6 +42,11 @@ class Grid(NamedTuple):
             names -= {calendars.default.name}
         return _grid(names, calendars)
 
+    @classmethod
+    def named(cls, name: str, calendars: Calendars) -> "Grid":
+        """The grid whose calendar has this name, such as XNYS or 24/7+XNYS."""
+        return _grid(frozenset(name.split("+")), calendars)
+
     @property
     def spans_markets(self) -> bool:
         return len(self.markets) > 1

@@ -1,6 +1,7 @@
 """The bars of every watched symbol, whatever its calendar."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
+from datetime import date
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from monitor.engine.portfolios.quotes import Quotes
 from monitor.market.actions import Actions
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendar, Calendars
+from monitor.market.trading_hours import DAY
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.method import Method
 
@@ -50,6 +52,7 @@ class MarketData:
         self.calendars = calendars
         self.caches: dict[Calendar, BarCache] = {}
         self.quotes = lru_cache(maxsize=32)(Quotes)
+        self._actions = actions = dict(actions)  # the caches share it
         self._settings = method, calendars, store, actions
         self._new_cache = partial(BarCache, method=method, store=store, actions=actions)
         self.listeners = [on_change]
@@ -100,6 +103,19 @@ class MarketData:
         if has_changed := self.caches[calendar].reload(index, is_complete=is_complete):
             self._changed(calendar.sessions[index].open)
         return has_changed
+
+    def set_actions(self, actions: Actions) -> bool:
+        """True if they differ from those in use."""
+        days = [day for (_, day), _ in actions.items() ^ self._actions.items()]
+        if days:
+            self._actions.clear()
+            self._actions.update(actions)
+            for cache in self.caches.values():
+                cache.forget_nights()
+            self._changed(
+                (min(days) - date(1970, 1, 2)).days * DAY
+            )  # a session may open on the eve
+        return bool(days)
 
     def listings(self, symbols: Sequence[str]) -> list[Listing]:
         """These watched symbols by market, in the order of the markets' names."""

@@ -1,10 +1,13 @@
-"""A session's closes: valued, stored, and made into messages."""
+"""What follows a session's end: closes and forecasts, stored and made into messages."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from datetime import date
 
 from monitor.engine.portfolios.engine import GridGroup
-from monitor.engine.portfolios.outcomes import count_bars
+from monitor.engine.portfolios.grid import Grid
+from monitor.engine.portfolios.outcomes import Outcome, count_bars, outcome_of
+from monitor.engine.portfolios.revaluation import Forecasts
 from monitor.engine.portfolios.valuation import Valuation
 from monitor.engine.portfolios.valuer import Valuer
 from monitor.kafka.publisher import Keyed
@@ -17,44 +20,76 @@ _log = logging.getLogger(__name__)
 
 
 class SessionCloser:
-    """Makes closes. One that is already stored is redone with the positions of its time."""
+    """Makes closes. One that is already stored is redone with the positions of its time.
 
-    def __init__(self, settings: PortfolioSettings, store: PortfolioStore, valuer: Valuer) -> None:
+    A portfolio that is absent from a closed session did not exist then, and a late bar gives it no
+    close. But a group that reads the topic from its start is not `resumed`: it closes them all.
+    """
+
+    def __init__(
+        self, settings: PortfolioSettings, store: PortfolioStore, valuer: Valuer, *, resumed: bool
+    ) -> None:
         self._settings = settings
         self._store = store
         self._valuer = valuer
+        self._resumed = resumed
+        self._closed: set[tuple[Grid, int]] = set()
 
     def close(self, group: GridGroup, index: int, *, is_traded: bool) -> list[Keyed]:
         """Also if unchanged, as a crash may have come between storing and publishing."""
-        if (portfolios := self._stored(group, index)) is None:
-            portfolios = list(group.portfolios) if is_traded else []
+        stored = self._stored(group, index)
+        is_late = bool(stored) and (self._resumed or (group.grid, index) in self._closed)
+        self._closed.add((group.grid, index))
+        portfolios = [
+            stored.get(each.name, each)
+            for each in group.portfolios
+            if each.name in stored or (is_traded and not is_late)
+        ]
         return [self._message(*each) for each in self._record(group, index, portfolios)]
 
     def revise(self, group: GridGroup, index: int) -> list[Keyed]:
         """Only those that are stored, and have been revised."""
-        closes = self._record(group, index, self._stored(group, index) or [])
+        stored = self._stored(group, index)
+        portfolios = [stored[each.name] for each in group.portfolios if each.name in stored]
+        closes = self._record(group, index, portfolios)
         return [self._message(close, revision) for close, revision in closes if revision > 1]
 
-    def _stored(self, group: GridGroup, index: int) -> list[Portfolio] | None:
-        """The group's portfolios as they closed; None if the session has no close at all.
+    def issue(self, group: GridGroup, issued: Sequence[Forecasts]) -> list[Keyed]:
+        """The last forecasts before a session opens stand for it, or else the first after."""
+        session, watermark = issued[0].session, group.watermark
+        if watermark.minute < session.close - 1:
+            self._store.record_forecasts(issued, may_replace=watermark.minute < session.open)
+        return [
+            messages.keyed(messages.forecast(each, self._settings.method.levels))
+            for forecasts in issued
+            for each in forecasts.open_to_close
+        ]
 
-        One that is absent from a closed session did not exist then.
-        """
+    def prune(self, groups: Iterable[GridGroup]) -> None:
+        if kept := self._settings.keep_position_rows:
+            firsts = (
+                each.grid.calendar.sessions[max(each.watermark.last_closed + 1 - kept, 0)].day
+                for each in groups
+                if each.watermark.minute
+            )
+            self._store.prune(min(firsts))
+
+    def _stored(self, group: GridGroup, index: int) -> dict[str, Portfolio]:
         calendar = group.grid.calendar
-        names = [portfolio.name for portfolio in group.portfolios]
-        held = self._store.portfolios_at(calendar.sessions[index].day, calendar.name, names)
-        return [held[name] for name in names if name in held] if held else None
+        return self._store.closed_portfolios(calendar.sessions[index].day, calendar.name)
 
     def _record(
         self, group: GridGroup, index: int, portfolios: Sequence[Portfolio]
     ) -> list[tuple[Valuation, int]]:
+        if not portfolios:
+            return []
         valuer, calendar = self._valuer, group.grid.calendar
         closes = [
             valuer.with_ahead(valuer.close(each, group.grid, index), remember=False)
             for each in portfolios
         ]
         counted = [(close, count_bars(close, valuer.data)) for close in closes]
-        revisions = self._store.record(calendar.name, counted) if closes else []
+        revisions = self._store.record(calendar.name, counted, self._outcomes(closes, index))
         if kept := [c.portfolio.name for c, new in zip(closes, revisions, strict=True) if not new]:
             _log.warning(
                 "keeping the stored close of %s for %s: fewer of its bars are left than it was "
@@ -63,6 +98,17 @@ class SessionCloser:
                 ", ".join(kept),
             )
         return [(close, new) for close, new in zip(closes, revisions, strict=True) if new]
+
+    def _outcomes(self, closes: Sequence[Valuation], index: int) -> dict[tuple[str, date], Outcome]:
+        """A forecast meets the gain of the positions that it was issued for."""
+        grid, outcomes = closes[0].grid, {}
+        day = grid.calendar.sessions[index].day
+        issued = self._store.forecast_portfolios(day, grid.calendar.name)
+        for close in closes:
+            if held := issued.get(close.portfolio.name):
+                own = close if held == close.portfolio else self._valuer.close(held, grid, index)
+                outcomes[held.name, day] = outcome_of(own, self._valuer.data)
+        return outcomes
 
     def _message(self, close: Valuation, revision: int) -> Keyed:
         levels, settings = self._settings.method.levels, self._store.fingerprint

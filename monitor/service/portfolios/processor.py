@@ -46,19 +46,21 @@ class PortfolioProcessor:
         now: float,
     ) -> None:
         self.seen = seen
-        actions = settings.actions or store.actions()  # the monitor's, unless it has its own
         self.engine = PortfolioEngine(
-            settings.method, settings.calendars, store, settings.waits, now, actions
+            settings.method, settings.calendars, store, settings.waits, now
         )
         self._settings = settings
         self._store = store
         self._snapshots = snapshots
         self._metrics = metrics
         self._offsets = SessionOffsets(seen)
-        self._closer = SessionCloser(settings, store, self.engine.valuer)
+        self._closer = SessionCloser(
+            settings, store, self.engine.valuer, resumed=any(seen.values())
+        )
         self._stress = StressTester(self.engine.valuer.data, settings.scenarios)
         self._reconcile_at = 0.0
         self._is_closing = False
+        self._take_actions()
 
     def hold(self, portfolios: Sequence[Portfolio]) -> dict[int, int]:
         """Take these portfolios, or refuse them all. Gives the offsets to read from again, if any.
@@ -69,6 +71,7 @@ class PortfolioProcessor:
         symbols = {*named, *(symbol for portfolio in portfolios for symbol in portfolio.factors)}
         new = [symbol for symbol in symbols if not self.engine.follows(symbol)]
         check_calendars(self._store, self._settings.calendars, new)
+        self._store.claim([portfolio.name for portfolio in portfolios])
         # Before any bar is read from the store, which then holds at least as much as this says.
         stored = self._store.offsets(self._settings.bars_topic)
         has_new = self.engine.hold(portfolios, named)
@@ -129,6 +132,8 @@ class PortfolioProcessor:
             if outgoing and is_time_up():
                 break
         self._is_closing = any(key in unclosed for key in due)
+        if due and not self._is_closing:
+            self._closer.prune(groups.values())
         self._metrics.closes.inc(len(outgoing))
         return outgoing
 
@@ -138,13 +143,9 @@ class PortfolioProcessor:
         for grid, group in self.engine.groups.items():
             if (grid, group.watermark.last_closed) in self._offsets.unclosed:
                 continue
-            issued = self.engine.advance_forecasts(group, is_time_up)
-            self._snapshots.set_forecasts(issued)
-            outgoing += [
-                messages.keyed(messages.forecast(each, self._settings.method.levels))
-                for forecasts in issued
-                for each in forecasts.open_to_close
-            ]
+            if issued := self.engine.advance_forecasts(group, is_time_up):
+                outgoing += self._closer.issue(group, issued)
+                self._snapshots.set_forecasts(issued)
         return outgoing
 
     def advance_stress(self) -> None:
@@ -193,11 +194,15 @@ class PortfolioProcessor:
         sessions = set(self._offsets.stored_by(stored, now - self._settings.waits.minute))
         started = time.monotonic()
         sessions.update(self.engine.revised_sessions())
+        self._take_actions()
         pause = max(_RECONCILE_SECONDS, (time.monotonic() - started) / _RECONCILE_SHARE)
         self._reconcile_at = now + pause
         for market, index in sessions:
             is_complete = (market, index) not in self._offsets.unstored
             self.engine.reload(market, index, is_complete=is_complete)
+
+    def _take_actions(self) -> None:
+        self.engine.set_actions({**self._store.actions(), **self._settings.actions})
 
 
 def check_calendars(store: PortfolioStore, calendars: Calendars, symbols: Collection[str]) -> None:

@@ -52,7 +52,7 @@ class PortfolioService(ConsumerRunner):
         self.processor: PortfolioProcessor | None = None
         topics, assignors = (settings.bars_topic, settings.topic), [WholeTopicAssignor]
         super().__init__(settings, topics, self.metrics, partition_assignment_strategy=assignors)
-        self._store = self._retry.wrap(PortfolioStore(database, settings.method))
+        self._store = self._retry.wrap(PortfolioStore(database, settings.method, settings.group))
         self._reload: Reload = reload or (lambda _: None)
         self._offered: Holdings | None = None
         self._has_positions = asyncio.Event()

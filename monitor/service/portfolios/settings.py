@@ -21,6 +21,7 @@ class PortfolioSettings(ServiceSettings):
     group: str = "riskmon-portfolio"
     waits: GracePeriods = field(default_factory=GracePeriods)
     actions: Actions = field(default_factory=dict)
+    keep_position_rows: int = 0
 
     def __post_init__(self) -> None:
         refuse_feedback(self.bars_topic, self.topic)

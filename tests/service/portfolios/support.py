@@ -9,13 +9,13 @@ from tests.support.kafka import read_topic
 from tests.support.portfolios import closes, rows_of
 
 _NAMES = ("portfolio", "session", "level", "symbol", "exposure", "var", "es", "quality")
-_VIEW = sa.table("portfolios", *(sa.column(n, sa.Date if n == "session" else None) for n in _NAMES))
 
 
-def stored_rows(database):
-    """The current rows of the `portfolios` view, as `rows_of` gives them."""
+def stored_rows(database, view="portfolios"):
+    """The current rows of a view, as `rows_of` gives them."""
+    table = sa.table(view, *(sa.column(n, sa.Date if n == "session" else None) for n in _NAMES))
     with database.reading() as connection:
-        return sorted(map(tuple, connection.execute(_VIEW.select())))
+        return sorted(map(tuple, connection.execute(table.select())))
 
 
 def service_flags(rig):

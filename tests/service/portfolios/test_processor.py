@@ -1,78 +1,25 @@
-"""The processor over a real store, stepped by hand through one partition."""
-
 import json
 
 import numpy as np
 import pytest
 
-from monitor.engine.portfolios.limits import RiskLimits
 from monitor.errors import RiskmonError
-from monitor.kafka import codec
-from monitor.kafka.client import RecordBatch
-from monitor.kafka.config import KafkaConfig
 from monitor.market.actions import Action
 from monitor.market.calendars import Calendars
 from monitor.market.freshness import Freshness
 from monitor.risk.method import Method
 from monitor.service.portfolios import messages
-from monitor.service.portfolios.metrics import PortfolioMetrics
-from monitor.service.portfolios.processor import PortfolioProcessor
-from monitor.service.portfolios.settings import PortfolioSettings
-from monitor.service.portfolios.snapshots import PortfolioSnapshots
-from monitor.store import Database, Store, leases
-from monitor.store.portfolios import PortfolioStore
+from monitor.store import Database, Store
+from tests.service.portfolios.bench import Bench, revisions, store_as_monitor
 from tests.service.portfolios.support import stored_rows
 from tests.support.bars import joined, sessions, simulated
 from tests.support.command import riskmon
 from tests.support.portfolios import batch, closes, of_symbol, portfolio, rows_of
-from tests.support.stepped import NOW, SteppedEngine
+from tests.support.stepped import NOW
 
 DAYS = sessions("2025-11-25", 3)
 BARS = simulated("2025-11-25", 3, tuple("ABCDE"))
 PORTFOLIO = portfolio(A=100, B=-40, C=70, D=90, E=20)
-LIMITS = RiskLimits({"desk": {"var": 1e9}}, 0.01)
-
-
-class Bench:
-    def __init__(self, database, portfolios, seen=0, **options):
-        settings = PortfolioSettings(broker=KafkaConfig(""), limits=LIMITS, **options)
-        metrics, self.now = PortfolioMetrics(), NOW
-        self.snapshots = PortfolioSnapshots(settings, portfolios, {})
-        store = PortfolioStore(database, settings.method)
-        self.processor = PortfolioProcessor(
-            settings, store, self.snapshots, metrics, {0: seen}, NOW
-        )
-        self.offset = self.processor.hold(portfolios)[0]
-
-    def read(self, bars):
-        """Gives the closes that follow."""
-        values = list(map(codec.encode, codec.to_messages(bars)))
-        offsets = list(range(self.offset, self.offset + len(values)))
-        self.offset += len(values)
-        self.processor.ingest({0: RecordBatch(self.now, offsets, values=values)}, self.now)
-        self.now += 10
-        self.processor.live(self.now)
-        published = []
-        while more := self.processor.settle(self.now):
-            published += more
-        return [json.loads(value) for _, value in published]
-
-
-@pytest.fixture
-def database(tmp_path):
-    with Database(f"sqlite:///{tmp_path}/risk.db") as opened:
-        yield opened
-
-
-def revisions(published):
-    return [(message["session"][-2:], message["revision"]) for message in published]
-
-
-def store_as_monitor(database, bars):
-    lease = leases.acquire(database, "market.bars", [0])
-    monitor, lease.offsets[0] = SteppedEngine(database), len(bars)
-    monitor.engine.ingest(bars, NOW)
-    monitor.store.write(monitor.engine.flush(), [], lease)
 
 
 def test_one_symbols_days_after_anothers_end_in_the_batchs_closes(store_url):
@@ -105,7 +52,7 @@ def test_a_late_bar_revises_a_close_with_the_positions_of_its_time(database):
     late = BARS[(BARS.minute == DAYS[0].close - 1) & of_symbol(BARS, "B")]
     assert revisions(bench.read(late)) == [("25", 1)]
     late.close[:] *= 1.02
-    assert revisions(bench.read(late)) == [("25", 2)]
+    assert revisions(bench.read(late)) == [("25", 2), ("26", 2), ("28", 2)]  # their `1d` figures
     assert stored_rows(database) == rows_of(closes([PORTFOLIO], joined(BARS, late)))
 
 

@@ -15,7 +15,7 @@ from monitor.service.portfolios.service import PortfolioService
 from monitor.service.portfolios.settings import PortfolioSettings
 from monitor.service.portfolios.what_if import MAX_TRADES, TimeBudget
 from monitor.store import Database
-from tests.service.portfolios.test_processor import LIMITS, Bench, store_as_monitor
+from tests.service.portfolios.bench import LIMITS, Bench, store_as_monitor
 from tests.support.bars import sessions, simulated
 from tests.support.portfolios import batch, of_symbol, portfolio
 
