@@ -15,6 +15,8 @@ from monitor.market.bars import Bars
 from monitor.market.calendars import Calendar, Session
 
 SYMBOLS = ("SIM.BANK", "SIM.CHIP", "SIM.FOOD", "SIM.GRID", "SIM.MINE", "SIM.SOFT")
+SHOCK_DAY = date(2025, 6, 2)
+"""The day of the shock in the demo and in `riskmon simulate`."""
 
 Floats = NDArray[np.float64]
 

@@ -20,6 +20,7 @@ from monitor.cli.replay import replay
 from monitor.cli.run import run
 from monitor.cli.settings import configurable
 from monitor.cli.signals import exit_on_termination
+from monitor.cli.simulate import simulate
 from monitor.cli.store import backfill, export, recompute
 from monitor.errors import RiskmonError
 
@@ -55,6 +56,7 @@ app.command()(configurable(portfolio))
 app.command()(configurable(backfill))
 app.command()(configurable(export))
 app.command()(configurable(recompute))
+app.command()(simulate)
 
 
 def main() -> NoReturn:
