@@ -129,7 +129,7 @@ def test_caps_refuse_visibly_and_uncapped_symbols_are_still_estimated(sqlite_rig
     assert {m["reason"] for m in rig.read("rejected", lambda ms: len(ms) == 390)} == {
         "symbol_limit"
     }
-    assert len(monitor.symbols()) == 2
+    eventually(lambda: len(monitor.symbols()) == 2, "the series of two symbols")
     assert monitor.metric("series_omitted_total") > 0
 
 
