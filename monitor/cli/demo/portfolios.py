@@ -21,7 +21,7 @@ sample,SIM.GRID,2000
 sample,SIM.MINE,-2500
 sample,SIM.SOFT,1500
 """
-_SAMPLE_LIMIT = "sample=100000"  # which the simulated shock breaches
+_SAMPLE_LIMIT = "sample=150000"  # which the simulated shock breaches
 _SAMPLE_SCENARIO = "bank run:SIM.BANK=-0.15"
 _REPLAY_MINUTE_WAIT = 0.5
 
