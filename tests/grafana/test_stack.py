@@ -150,6 +150,7 @@ def test_rules_run_and_read_only_metrics_that_exist(stack):
     assert missing == {
         "riskmon_market_overdue_timestamp_seconds",  # the workers are told of a replay
         'riskmon_portfolio_limit_horizon{horizon="realized"}',  # the limits are on 1d
+        "riskmon_portfolio_positions_rejected",  # the positions come from a file
     }
 
 

@@ -76,6 +76,15 @@ groups:
             The figures of {{ $labels.portfolio }} leave out about {{ $value | humanizePercentage }} of it.
           runbook: docs/alerts.md#portfoliounmeasured
 
+      - alert: PortfolioPositionsRejected
+        expr: max by (portfolio) (riskmon_portfolio_positions_rejected) == 1
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            The newest positions of {{ $labels.portfolio }} were rejected, so its figures are for older ones.
+          runbook: docs/alerts.md#portfoliopositionsrejected
+
       - alert: PortfolioServiceDown
         expr: absent(riskmon_portfolio_ready == 1)
         for: 5m

@@ -110,3 +110,17 @@ tests:
             exp_annotations:
               summary: The P&L of a since the previous close is -1500, beyond its one-day ES.
               runbook: docs/alerts.md#portfoliolossbeyondes
+
+  - name: bad positions stand until good ones come
+    interval: 1m
+    input_series:
+      - { series: 'riskmon_portfolio_positions_rejected{portfolio="a"}', values: 1+0x3 stale }
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: PortfolioPositionsRejected
+        exp_alerts:
+          - exp_labels: { severity: critical, portfolio: a }
+            exp_annotations:
+              summary: The newest positions of a were rejected, so its figures are for older ones.
+              runbook: docs/alerts.md#portfoliopositionsrejected
+      - { eval_time: 5m, alertname: PortfolioPositionsRejected }

@@ -57,8 +57,8 @@ function draw() {
 
 const line = (kind, ...cells) => html("tr", {}, ...cells.map((cell) => html(kind, {}, ...[cell].flat())));
 
-function answer({ portfolio, ts, current, figures, limits, trades }) {
-  const graded = (side, measure) => [...(side.quality === "ok" ? [] : [qualityTag(side.quality)]), money(side[measure])];
+function answer({ portfolio, ts, current, figures, limits, trades, warnings }) {
+  const graded = (side, measure) => [...(["ok", "none"].includes(side.quality) ? [] : [qualityTag(side.quality)]), money(side[measure])];
   const used = ({ utilisation, state }) => [tag(limitColour(state), state), percent(utilisation, 0)];
   const figureLines = ["1d", "30m", "realized"]
     .flatMap((horizon) => figures.filter((each) => each.horizon === horizon && each.level === level))
@@ -73,6 +73,7 @@ function answer({ portfolio, ts, current, figures, limits, trades }) {
   });
   return [
     html("p", { class: "aside" }, `${portfolio} as of ${inUtc(ts)}. A positive change means less risk. `, ...(current ? [] : [tag("stale", "not current")])),
+    ...warnings.map((warning) => html("p", { class: "doubts" }, warning)),
     html("table", {}, line("th", "", "Before", "After"), ...figureLines, ...limits.map((each) => line("td", limitName(each), used(each.before), used(each.after)))),
     html("table", {}, line("th", "Change over one day", "VaR", "ES"), ...tradeLines),
   ];
