@@ -10,6 +10,7 @@ import pandas as pd
 from monitor.api.feedback import progress, report, tracked
 from monitor.api.frames import frame_of
 from monitor.api.reading import BarSet, FilePath, Origin, ReadingKeywords, actions_of, as_bar_set
+from monitor.api.shortfalls import shortfalls
 from monitor.engine.results import DAILY_COLUMNS, FORECAST_COLUMNS
 from monitor.engine.state import ChangeSet
 from monitor.engine.symbols.batch import close_all
@@ -87,6 +88,8 @@ def closed_sessions(
     symbols = close_all(bars.unordered(), method, bars.calendars, forecasts, estimating, actions)
     for suspect in (suspect for own in symbols for suspect in own.suspects):
         report(Note(str(suspect), warning=True))
+    for shortfall in shortfalls(symbols):
+        report(Note(shortfall, warning=forecasts))
     return symbols
 
 

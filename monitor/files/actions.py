@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from monitor.errors import RiskmonError, setting
 from monitor.files.formats.containers import check_size
-from monitor.files.formats.table import Table, distinct, plain_name
+from monitor.files.formats.table import NoRowsError, Table, distinct, plain_name
 from monitor.files.formats.tables import read_tables
 from monitor.files.notes import Note, Report, plural
 from monitor.files.options import ReadOptions
@@ -41,7 +41,11 @@ def read_actions(
     try:
         check_size(path, path.stat().st_size, _MAX_BYTES, "a file of actions")
         tables = read_tables(path, _VOCABULARY, options.encoding, report)
-        rows = [row for table in tables for row in _rows(table, options)]
+        rows = [row for table in tables for row in _rows(table, options, report)]
+    except NoRowsError:
+        if path.is_dir():  # its other files would go unread
+            raise
+        rows = []
     except OSError as error:
         raise RiskmonError(
             f"cannot read {path}: {error.strerror}; check {setting('actions')}"
@@ -57,7 +61,7 @@ def read_actions(
     return actions
 
 
-def _rows(table: Table, options: ReadOptions) -> Iterator[tuple[str, date, Action]]:
+def _rows(table: Table, options: ReadOptions, report: Report) -> Iterator[tuple[str, date, Action]]:
     columns = _columns(table)
     batches = list(table.batches(list(columns.values())))
     if ragged := [line for batch in batches for line in batch.ragged if line.strip() != "```"]:
@@ -78,13 +82,18 @@ def _rows(table: Table, options: ReadOptions) -> Iterator[tuple[str, date, Actio
             if (symbol or day or any(given.values())) and plain_name(day) not in _NAMES["date"]:
                 # Vendors write a split of 0 on a day that has only a dividend.
                 rows.append(
-                    (symbol, day, Action(given.get("split") or 1.0, given.get("dividend", 0)))
+                    (symbol, day, Action(given.get("split") or 1.0, given.get("dividend") or 0.0))
                 )
+                if all(amount is None for amount in given.values()):
+                    text = f"the row of {symbol[:64]} on {day[:30]} has no split and no dividend"
+                    report(Note(f"{table.name}: {text}, so that night's move counts in full", True))
     for symbol, day, action in rows:
-        if not (is_valid_symbol(symbol) and all(0 <= amount < math.inf for amount in action)):
+        if not (
+            is_valid_symbol(symbol) and day and all(0 <= amount < math.inf for amount in action)
+        ):
             raise RiskmonError(
                 f"{table.name}, in the row of {symbol[:64]!r} on {day[:30]!r}: each row needs a "
-                "symbol, a split such as 4, 0.1 or 3:2, and a dividend of 0 or more"
+                "symbol, a date, a split such as 4, 0.1 or 3:2, and a dividend of 0 or more"
             )
     dates = _dates(table.name, [day for _, day, _ in rows], options)
     return ((symbol, day, action) for (symbol, _, action), day in zip(rows, dates, strict=True))
@@ -102,16 +111,16 @@ def _columns(table: Table) -> dict[str, int]:
     return {role: numbers[0] for role, numbers in found.items() if numbers}
 
 
-def _amounts(numbers: NumberReader, column: int, cells: pa.Array) -> list[float]:
-    """0 for an empty cell, and NaN for an unreadable one. A ratio is written new to old."""
+def _amounts(numbers: NumberReader, column: int, cells: pa.Array) -> list[float | None]:
+    """None for an empty cell, and NaN for an unreadable one. A ratio is written new to old."""
     texts, index = distinct(cells)
     read = numbers.read(column, cells)
-    amounts = []
+    amounts: list[float | None] = []
     for text, value, is_unreadable in zip(index.tolist(), *read, strict=True):
         if ratio := _RATIO.fullmatch(texts[text]):
             amounts.append(int(ratio[1]) / int(ratio[2]))
         else:
-            amounts.append(float(value) if is_unreadable or not math.isnan(value) else 0.0)
+            amounts.append(float(value) if is_unreadable or not math.isnan(value) else None)
     return amounts
 
 

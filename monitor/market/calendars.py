@@ -176,7 +176,7 @@ class Calendars:
         return list(filter(None, warnings))
 
     def _canonical(self, name: str) -> str:
-        return name.upper() if name.upper() in self.hours else built_in_name(name)
+        return name.upper() if name.upper() in self.hours else built_in_name(name, self.hours)
 
     def _parse_closure(self, closure: str) -> tuple[str, date]:
         name, _, day = closure.rpartition(":")

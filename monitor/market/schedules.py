@@ -1,5 +1,6 @@
 """The days and times of sessions: from `exchange_calendars`, or from a week's hours."""
 
+from collections.abc import Iterable
 from datetime import date, time, timedelta
 from difflib import get_close_matches
 from functools import cache
@@ -49,16 +50,16 @@ class Schedule(NamedTuple):
     holidays_end: date | None
 
 
-def built_in_name(name: str) -> str:
-    """The one spelling of a built-in calendar's name or alias."""
+def built_in_name(name: str, own: Iterable[str] = ()) -> str:
+    """The one spelling of a built-in name or alias. A refusal may suggest the user's `own`."""
     known = [*BUILT_IN_HOURS, *exchange_calendars.get_calendar_names()]
     if name.upper() in BUILT_IN_HOURS:
         return name.upper()
     for spelling in (name, name.upper(), name.lower()):
         if spelling in known:
             return str(exchange_calendars.resolve_alias(spelling))
-    near = [own for own, others in _OTHER_NAMES.items() if name.upper() in others.split()]
-    near = near or get_close_matches(name.upper()[:40], known, cutoff=0.7)
+    near = [each for each, others in _OTHER_NAMES.items() if name.upper() in others.split()]
+    near = near or get_close_matches(name.upper()[:40], [*own, *known], cutoff=0.7)
     guess = f"try {' or '.join(near)}, or " if near else ""
     raise RiskmonError(
         f"unknown calendar {name!r}; {guess}use an exchange's MIC such as XNYS or XLON, or FX, "

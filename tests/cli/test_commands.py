@@ -14,7 +14,7 @@ import typer
 import monitor
 from monitor.cli.app import app
 from monitor.cli.output import print_rows
-from tests.support.bars import simulated, write_csv
+from tests.support.bars import resampled, simulated, write_csv
 from tests.support.command import csv_rows, riskmon
 from tests.support.needs import ROOT, free_port
 
@@ -22,6 +22,14 @@ from tests.support.needs import ROOT, free_port
 @pytest.fixture(scope="module")
 def file(tmp_path_factory):
     return write_csv(simulated(), tmp_path_factory.mktemp("bars") / "bars.csv")
+
+
+def test_five_minute_bars_are_backfilled_as_they_are_estimated(tmp_path):
+    path = write_csv(resampled(simulated(), 5), tmp_path / "bars.csv")
+    assert "5-minute bars of 2 symbols" in riskmon("backfill", path, cwd=tmp_path).stderr
+    stored = csv_rows("export", "daily", cwd=tmp_path)
+    assert {(row["quality"], row["coverage"]) for row in stored} == {("ok", "1.0")}
+    assert [float(row["es"]) for row in stored] == monitor.estimate(path)["es"].tolist()
 
 
 def test_backfill_and_export_give_the_rows_of_the_api(file, tmp_path):

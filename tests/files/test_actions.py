@@ -37,6 +37,16 @@ def test_usual_spellings_read_alike(read, text):
     assert read(text) == EXPECTED
 
 
+def test_a_header_alone_lists_no_action(read):
+    assert read(HEADER) == {}
+
+
+@pytest.mark.parametrize(("split", "is_named"), [("", True), ("n/a", True), ("1", False)])
+def test_a_row_whose_amount_is_missing_is_named(read, capsys, split, is_named):
+    assert list(read(f"{HEADER}A,2020-08-31,{split},\n").values()) == [Action()]
+    assert ("A on 2020-08-31 has no split" in capsys.readouterr().out) == is_named
+
+
 def test_a_split_and_a_dividend_of_one_day_are_joined(read):
     [action] = read(HEADER + "A,2020-08-31,1:10,\nA,2020-08-31,,2\n").values()
     assert action == Action(0.1, 2)
@@ -47,6 +57,7 @@ def test_a_split_and_a_dividend_of_one_day_are_joined(read):
     [
         (HEADER + "A,2020-08-31,four,\n", "a split such as 4"),
         (HEADER + "A,2020-08-31,1,-1\n", "a dividend of 0 or more"),
+        (HEADER + "A,2020-08-31,4,\nTotal,,4,0\n", "the row of 'Total'"),
         (HEADER + "A,soon,4,\n", "'soon' is no date"),
         (HEADER + "A,01/02/2020,,1\nA,01/05/2020,,1\nA,01/08/2020,,1\n", "--date-order"),
         (HEADER + "A,2020-08-31,4,\nA,2020-08-31,4,\n", "two actions of A"),

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from monitor.cli.settings import split_pairs
+from monitor.errors import RiskmonError
 from tests.files.support import VALUES, assert_same, market, read, refusal
 
 BARS = market()
@@ -30,6 +31,19 @@ def test_a_misspelt_column_or_role_is_refused_and_not_passed_over(save):
 
 def test_an_unknown_header_is_refused_with_the_setting(save):
     assert "--columns close=NAME" in refusal(save(BARS.rename(columns={"close": "x"})))
+    assert "time=NAME,open=NAME,close=NAME,volume=NAME" in refusal(save(BARS.add_prefix("x")))
+
+
+def test_without_a_header_any_order_is_reached_by_following_the_refusals(save):
+    rows = BARS.assign(turnover=BARS["volume"] * 100)
+    path = save(rows[["ts", "turnover", "close", "high", "low", "open", "volume"]], header=False)
+    columns = split_pairs(refusal(path).partition("--columns ")[2], "", "")
+    try:
+        found = read(path, columns=columns)
+    except RiskmonError as swapped:
+        columns |= split_pairs(str(swapped).partition("--columns ")[2], "", "")
+        found = read(path, columns=columns)
+    assert_same(found.bars, BARS)
 
 
 def test_prices_are_divided_by_their_scale_and_volumes_are_not(save):

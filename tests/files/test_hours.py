@@ -1,6 +1,7 @@
 """Bars against their calendar's hours: what fits, what does not, and what the user is told."""
 
 import shlex
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -140,3 +141,18 @@ def test_an_auction_row_at_the_open_does_not_hide_end_stamps(save, calendar):
     found = read(save(pd.concat([ends, auctions]).sort_values("ts")), calendars=calendars)
     assert_same(found.bars[found.bars["ts"].isin(bars["ts"])], bars)
     assert "3 bars outside" in found.report
+
+
+def test_a_symbol_that_never_trades_in_its_calendars_hours_is_named(save):
+    rows = [market(days=5).assign(symbol="KO"), market(days=1, calendar="XTKS").assign(symbol="T")]
+    assert "no figures, for 1 symbol such as T;" in read(save(pd.concat(rows))).warnings
+
+
+def test_bars_past_the_recorded_holidays_are_read_with_one_warning(save, monkeypatch):
+    calendars, bars = Calendars("XSES"), market("2024-06-03", calendar="XSES")
+    paths = save(bars, "A.csv"), save(bars, "B.csv")
+    assert not read(*paths, calendars=calendars).warnings
+    monkeypatch.setattr(calendars.default, "holidays_end", date(2023, 12, 31))
+    found = read(*paths, calendars=calendars)
+    assert found.warnings.count("recorded only up to 2023-12-31") == 1
+    assert len(found.bars) == 2 * len(bars)

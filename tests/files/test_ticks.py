@@ -139,7 +139,9 @@ def test_without_a_header_the_refusal_gives_the_columns(save, kind):
     )
     rows = rows.assign(ts=rows["ts"].map(lambda ts: ts.value // 10**6))
     if kind == "numbered trades":
-        rows = rows.assign(id=rows.index + 500_000_000, value=rows["price"] * 2, maker=True)
+        rows = rows.assign(
+            id=rows.index + 500_000_000, value=rows["price"] * rows["size"], maker=True
+        )
         rows = rows[["id", "price", "size", "value", "ts", "maker"]]
     path = save(rows, header=False)
     columns = split_pairs(refusal(path).partition("--columns ")[2], "", "")
@@ -154,10 +156,35 @@ def test_memory_does_not_grow_with_the_ticks():
                 yield Bars(["KO"], np.zeros(20_000, np.int32), times, *np.ones((5, 20_000)))
 
         tracemalloc.start()
-        volume = sum(bars.volume.sum() for bars in ticks.minute_bars(feed(), ["KO"]))
+        volume = sum(bars.volume.sum() for bars in ticks.minute_bars(feed(), ["KO"], "feed"))
         _, most = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         assert volume == batches * 20_000
         return most
 
     assert peak(60) < 1.5 * peak(3)
+
+
+@pytest.mark.parametrize(
+    ("name", "trade", "other"), [("Type", "TRADE", "BID"), ("action", "T", "A")]
+)
+def test_of_mixed_events_only_the_trades_count(save, name, trade, other):
+    rows = trades()
+    orders = rows.assign(price=rows["price"] - 3, **{name: other})
+    mixed = pd.concat([rows.assign(**{name: trade}), orders]).sort_index(kind="stable")
+    assert_same(read(save(mixed)).bars, resampled(rows))
+
+
+def test_an_order_book_is_no_series_of_trades(save):
+    path = save(trades().assign(side=["bid", "ask"] * 2000))
+    assert "seems to hold an order book" in refusal(path)
+    assert_same(read(path, columns={"close": "price"}).bars, resampled(trades()))
+
+
+def test_instruments_in_an_unknown_column_are_not_mixed(save):
+    rows = trades()
+    path = save(
+        pd.concat([rows.assign(what="KO"), rows.assign(what="PEP", price=rows["price"] * 2)])
+    )
+    assert "--columns symbol=NAME" in refusal(path)
+    assert read(path, columns={"symbol": "what"}).symbols == ["KO", "PEP"]

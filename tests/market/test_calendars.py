@@ -99,6 +99,11 @@ def test_an_unknown_name_suggests_near_ones(name, near):
         Calendars(name)
 
 
+def test_a_misspelt_name_suggests_the_users_own():
+    with pytest.raises(RiskmonError, match="try GRAIN"):
+        Calendars("GRAINS", hours={"GRAIN": "08:30-13:20 America/Chicago"})
+
+
 @pytest.mark.parametrize("name", ["XSHG", "OWN"])
 def test_the_end_of_recorded_holidays_is_announced_and_closures_work_past_it(name):
     end = Calendars("XSHG").default.holidays_end

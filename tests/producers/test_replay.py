@@ -1,5 +1,6 @@
 import asyncio
 import gc
+from collections import Counter
 from contextlib import ExitStack
 from datetime import date
 
@@ -14,7 +15,7 @@ from monitor.kafka.codec import decode
 from monitor.kafka.config import KafkaConfig
 from producers import replay as module
 from producers.replay import replay
-from tests.files.support import CALENDARS, assert_same, market, to_frame
+from tests.files.support import CALENDARS, assert_same, market, merged, to_frame
 from tests.support.kafka import read_topic
 
 
@@ -54,6 +55,14 @@ async def test_every_bar_arrives_once_in_order_under_its_symbol(broker, prefix, 
         decoded = decode([record.value for record in records if record.key == symbol.encode()])
         assert_same(to_frame([decoded.bars]), frame, ["open", "close", "volume"])
         assert decoded.last.nonzero()[0].tolist() == [len(frame) - 1]
+
+
+async def test_longer_bars_carry_their_interval(broker, prefix, source):
+    bars = source(KO=merged(market(days=1), 5), PEP=market(days=1))
+    sent = await replay(bars, broker, prefix, CALENDARS, speed=None)
+    messages = await read_topic(broker, prefix, lambda found: len(found) >= sent)
+    lengths = Counter((message["symbol"], message.get("minutes")) for message in messages)
+    assert lengths == {("KO", 5): 78, ("PEP", None): 390}
 
 
 async def test_a_period_takes_whole_sessions_and_marks_its_own_end(broker, prefix, source):

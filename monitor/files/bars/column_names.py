@@ -19,13 +19,13 @@ _SPELLINGS = {
     # A trade's size. Beside a bar's prices, an amount is its turnover instead.
     "size": "size qty quantity tradesize lastsize shares amount q s",
     "symbol": "symbol ticker sym tickersymbol tradingsymbol instrument ric security tscode code "
-    "stock pair contract name instrumentid 代码 股票代码",
+    "stock pair contract name instrumentid symroot 代码 股票代码",
     # Beside a symbol, these say which future a continuous series is in.
     "contract": "contract contractmonth localsymbol rawsymbol expiry expiration instrumentid",
     "start": "ts timestamp datetime time t opentime starttime start windowstart tsevent bartime "
     "date tsutc timeutc utctime timestamputc datetimeutc dateutc utc gmttime localtime unix "
     "unixtime unixtimestamp epoch timestampms dt minute tradetime tradedate day datum zeit uhrzeit "
-    "dates 时间 日期 日時 transacttime siptimestamp",
+    "dates 时间 日期 日時 transacttime siptimestamp timem",
     "end": "closetime endtime end windowend",
 }
 NAMES = {role: names.split() for role, names in _SPELLINGS.items()}

@@ -40,7 +40,7 @@ def find_intervals(blocks: Iterable[Bars], name: str) -> dict[int, int]:
     codes: set[int] = set()
     for bars, runs in _runs(blocks):
         symbols = bars.symbols
-        codes.update(codes_in(bars).tolist())
+        codes.update(codes_in(bars.code).tolist())
         new = runs.code * len(_STEPS) + _STEPS.searchsorted(runs.gap)
         cells, index = np.unique(np.append(cells, new), return_inverse=True)
         counts = np.bincount(index, np.append(counts, runs.number)).astype(np.int64)
@@ -90,10 +90,11 @@ def named(interval: int) -> str:
     return {60: "hourly", DAY: "daily"}.get(interval, f"{interval}-minute")
 
 
-def codes_in(bars: Bars) -> NDArray[np.intp]:
-    if (bars.code == bars.code[0]).all():
-        return bars.code[:1].astype(np.intp)
-    return np.flatnonzero(np.bincount(bars.code))
+def codes_in(code: NDArray[np.int32]) -> NDArray[np.intp]:
+    """The distinct codes, quickly where there is one."""
+    if (code == code[:1]).all():
+        return code[:1].astype(np.intp)
+    return np.flatnonzero(np.bincount(code))
 
 
 def _interval(counts: NDArray[np.number]) -> int:

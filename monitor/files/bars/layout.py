@@ -15,6 +15,7 @@ from monitor.files.options import BAR_ROLES, ReadOptions
 from monitor.files.parsing.times import kind_of
 
 _WIDEST_ROW = 100  # more numbers than this, without a header, are a column laid on its side
+_ESTIMATED = ("open", "close", "volume")
 _TAKEN = "?"  # the name of a column whose role the user has given to another, or to none
 
 
@@ -73,7 +74,7 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
         volume = _column(table, names, "volume") if "open" in bids else None
         series = {"": bids | ({} if volume is None else {"volume": volume})}
     if not series:
-        raise _lacks(table, "closing prices", "close")
+        raise _lacks(table, names, "closing prices")
     time = _time_columns(table, names)
     symbol = _column(table, names, "symbol")
     others = [_TAKEN if number == symbol else name for number, name in enumerate(names)]
@@ -158,7 +159,7 @@ def _time_columns(table: Table, names: Sequence[str]) -> list[int]:
     ]
     candidates = named("start") + named("end") + unnamed
     if not candidates:
-        raise _lacks(table, "times", "time")
+        raise _lacks(table, names, "times")
     sample = sample_cells(table, candidates)
     kinds = {number: kind_of(cells) for number, cells in sample.items()}
     for group in (named("start"), named("end"), unnamed):
@@ -166,7 +167,7 @@ def _time_columns(table: Table, names: Sequence[str]) -> list[int]:
             return time
     refuse_daily(table, kinds)
     if candidates[0] in unnamed:
-        raise _lacks(table, "times", "time")
+        raise _lacks(table, names, "times")
     example = next(filter(None, distinct(sample[candidates[0]])[0]), "")
     raise RiskmonError(
         f"{table.name} has {example[:60]!r} in its column {table.header[candidates[0]][:30]!r}, "
@@ -209,8 +210,11 @@ def _is_words(cells: pa.Array) -> bool:
     return kind_of(cells) is None and all(has_letters)
 
 
-def _lacks(table: Table, what: str, role: str) -> RiskmonError:
+def _lacks(table: Table, names: Sequence[str], what: str) -> RiskmonError:
+    """Asks for every role that an estimate uses and no name gives, so that one try settles all."""
+    known = {"time": NAMES["start"] + NAMES["end"]} | {role: NAMES[role] for role in _ESTIMATED}
+    lacking = {role: "NAME" for role, own in known.items() if not set(own) & set(names)}
     return RiskmonError(
-        f"{table.name} has no column of {what} among {table.column_list()}; name it with "
-        f"{setting('columns', {role: 'NAME'})}"
+        f"{table.name} has no column of {what} among {table.column_list()}; name those that it "
+        f"has with {setting('columns', lacking)}"
     )

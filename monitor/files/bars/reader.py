@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, setting
 from monitor.files.bars.column_names import VOCABULARY
+from monitor.files.bars.events import trades_alone
 from monitor.files.bars.hours_check import HoursChecks
 from monitor.files.bars.lean import as_lean
 from monitor.files.bars.merge import Merger
@@ -68,14 +69,19 @@ def _read(
     """Read every table, and give the merger that holds their bars, and their sorted symbols."""
     codes = SymbolCodes()
     found: set[str] = set()
+    in_session: set[str] = set()
+    holidays: set[str] = set()
     hours = HoursChecks()
     try:
         with closing(tables), closing(Merger(codes.symbols)) as merger:
             for table in tables:
-                reader = TableReader(as_lean(table), calendars, options, codes)
+                rows = trades_alone(as_lean(table), options)
+                reader = TableReader(rows, calendars, options, codes)
                 for bars in reader:
                     merger.add(bars)
                 found |= reader.symbols
+                holidays |= reader.holidays_warnings
+                in_session |= reader.in_session
                 for note in chain(reader.notes(), hours.take(reader.hours)):
                     report(note)
             for note in hours.take([]):
@@ -83,15 +89,24 @@ def _read(
             if not found:
                 raise RiskmonError("no file was given; name a file or folder of minute bars")
             symbols = sorted(found)
-            if pair := lookalikes(symbols):
-                text = f"{pair[0]} and {pair[1]} are read as two symbols"
-                report(Note(f"{text}; spell them alike if they are one", warning=True))
+            for doubt in chain(sorted(holidays), _doubts(symbols, in_session)):
+                report(Note(doubt, warning=True))
             yield merger, symbols
     except OSError as error:
         raise RiskmonError(
             f"cannot read {error.filename or 'the files'}: {error.strerror}; check the "
             "permissions, and the free space under TMPDIR"
         ) from None
+
+
+def _doubts(symbols: list[str], in_session: set[str]) -> Iterator[str]:
+    if pair := lookalikes(symbols):
+        yield f"{pair[0]} and {pair[1]} are read as two symbols; spell them alike if they are one"
+    if idle := [symbol for symbol in symbols if symbol not in in_session]:
+        yield (
+            f"no bar lies in trading hours, so there are no figures, for "
+            f"{plural(len(idle), 'symbol')} such as {idle[0]}; check {setting('symbol_calendars')}"
+        )
 
 
 def _merged(merger: Merger, symbols: list[str], report: Report) -> Iterator[Bars]:

@@ -53,8 +53,10 @@ class RowReader:
         read = map(self._read, self._table.batches(self.layout.used))
         batches = filter(None, chain.from_iterable(read))
         if first := next(batches, None):
-            rows = chain([first], batches)
-            yield from minute_bars(rows, self._codes.symbols) if self._are_ticks else rows
+            rows: Iterator[Bars] = chain([first], batches)
+            if self._are_ticks:
+                rows = minute_bars(rows, self._codes.symbols, self._table.name)
+            yield from rows
 
     @property
     def is_utc(self) -> bool:

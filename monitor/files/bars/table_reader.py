@@ -16,6 +16,7 @@ from monitor.files.bars.clock import Clock, find_clock
 from monitor.files.bars.hours_check import Sample, Series
 from monitor.files.bars.hours_fit import SAMPLE_MINUTES
 from monitor.files.bars.intervals import codes_in, find_intervals, lengths, named
+from monitor.files.bars.numbering import numbering_hint
 from monitor.files.bars.rows import RowReader
 from monitor.files.bars.spool import Spool
 from monitor.files.bars.timezone_inference import MisfitError
@@ -45,13 +46,16 @@ class _Part(NamedTuple):
 class TableReader:
     """One table's usable bars, stamped at their start in UTC.
 
-    Iterate, and then ask `notes`. `hours` then has a sample of when its symbols traded.
+    Iterate, and then ask `notes`. `in_session` then has those of its `symbols` that traded in
+    their calendar's hours, and `hours` a sample of when.
     """
 
     def __init__(
         self, table: Table, calendars: Calendars, options: ReadOptions, codes: SymbolCodes
     ) -> None:
         self.symbols: set[str] = set()
+        self.in_session: set[str] = set()
+        self.holidays_warnings: set[str] = set()
         self.hours: list[Sample] = []
         self._table = table
         self._calendars = calendars
@@ -145,7 +149,7 @@ class TableReader:
 
     def _by_calendar(self) -> Iterator[tuple[Calendar, Bars]]:
         for batch in self._rows:
-            codes = codes_in(batch)
+            codes = codes_in(batch.code)
             names = np.array([self._calendars.name_for(batch.symbols[code]) for code in codes])
             for name in dict.fromkeys(names.tolist()):
                 calendar = self._calendars.named(name)
@@ -168,7 +172,10 @@ class TableReader:
                 outside = calendar.locate(bars.minute)[1] < 0
                 self._out_of_session[calendar.name] += int(outside.sum())
                 self._span += [int(bars.minute.min()), int(bars.minute.max())]
-                self.symbols.update(bars.symbols[code] for code in codes_in(bars))
+                self.symbols.update(bars.symbols[code] for code in codes_in(bars.code))
+                self.in_session.update(bars.symbols[c] for c in codes_in(bars.code[~outside]))
+                if warning := calendar.holidays_warning(minute_to_datetime(self._span[-1]).date()):
+                    self.holidays_warnings.add(warning)
                 yield adjust(bars)
 
     def _keep(self, bars: Bars, kept: NDArray[np.bool_], reason: Rejection) -> Bars:
@@ -185,7 +192,9 @@ class TableReader:
         name = self._table.name
         if not self._bars:
             reason = f": {self._rows.drops}" if self._rows.drops else ""
-            return RiskmonError(f"{name} has no usable bar{reason}; mend it, or export it again")
+            by_order = self._rows.layout.by_order
+            cure = numbering_hint(self._table) if by_order else "mend it, or export it again"
+            return RiskmonError(f"{name} has no usable bar{reason}; {cure}")
         return RiskmonError(
             f"{name} has no bar in the hours of {' or '.join(self._out_of_session)}, as it runs "
             f"from {self._period()}; pass its calendar, such as {setting('calendar', '24/7')}, or "

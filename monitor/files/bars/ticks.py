@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.errors import RiskmonError, setting
 from monitor.files.bars.drops import TOLERATED_ROWS
 from monitor.files.bars.external_sort import ExternalSort
 from monitor.files.bars.spool import concatenate
@@ -18,6 +19,7 @@ from monitor.market.bars import Bars
 MINUTE_US = 60_000_000
 
 _TRADES_A_MINUTE = 2.5  # fewer may be revisions of one bar
+_WIDEST_RANGE = 1.1  # the high over the low, which few of one instrument's minutes pass
 _MIN_TOTALS = 50  # so many volumes in a row do not rise by chance
 
 
@@ -41,9 +43,9 @@ def are_running_totals(ticks: Bars) -> bool:
     return bool(rises >= _MIN_TOTALS and rises > 10 * falls)
 
 
-def minute_bars(batches: Iterable[Bars], symbols: Sequence[str]) -> Iterator[Bars]:
-    """A bar for each symbol and minute that has ticks, which may come in any order."""
-    newest_first = None
+def minute_bars(batches: Iterable[Bars], symbols: Sequence[str], name: str) -> Iterator[Bars]:
+    """A bar for each symbol and minute that has ticks in the table `name`, in whatever order."""
+    newest_first, count, wide = None, 0, 0
     with closing(ExternalSort(symbols)) as ordered:
         for ticks in batches:
             if newest_first is None:
@@ -55,7 +57,13 @@ def minute_bars(batches: Iterable[Bars], symbols: Sequence[str]) -> Iterator[Bar
         for window in ordered.windows(MINUTE_US):
             bars = _by_minute(window)[1]
             bars = _reversed(bars) if newest_first else bars
+            count, wide = count + len(bars), wide + (bars.high > _WIDEST_RANGE * bars.low).sum()
             yield replace(bars, minute=bars.minute // MINUTE_US)
+    if wide > max(TOLERATED_ROWS, count / 4):
+        raise RiskmonError(
+            f"{name} has prices far apart within {wide:,} of its {count:,} minutes, as if of "
+            f"several instruments; name their column with {setting('columns', {'symbol': 'NAME'})}"
+        )
 
 
 def _by_minute(ticks: Bars) -> tuple[Bars, Bars]:

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 
-from monitor.errors import RiskmonError
-from monitor.files.formats.table import Table, distinct
+from monitor.errors import RiskmonError, setting
+from monitor.files.formats.table import NoRowsError, Table, distinct
 from monitor.files.parsing.times import Kind
 from monitor.market.bars import MAX_INTERVAL
 
@@ -17,14 +17,15 @@ def sample_cells(table: Table, numbers: Sequence[int]) -> dict[int, pa.Array]:
     for batch in table.batches(numbers):
         if len(batch.columns[numbers[0]]):
             return {n: cells.drop_null()[:_SAMPLE_ROWS] for n, cells in batch.columns.items()}
-    raise RiskmonError(f"{table.name} has no rows of data; export it again")
+    raise NoRowsError(table.name)
 
 
 def refuse_daily(table: Table, kinds: Mapping[int, Kind | None]) -> None:
     if "date" in kinds.values():
         raise RiskmonError(
             f"{table.name} holds daily bars, with dates but no times of day; riskmon needs "
-            f"bars of at most {MAX_INTERVAL} minutes"
+            f"bars of at most {MAX_INTERVAL} minutes, so if another column has the times, pass "
+            f"{setting('columns', {'time': 'NAME'})}"
         )
 
 

@@ -11,7 +11,7 @@ import pyarrow.csv
 from monitor.errors import RiskmonError
 from monitor.files.formats.containers import Document
 from monitor.files.formats.headers import Heading, find_heading, known_names, usual_width
-from monitor.files.formats.table import Batch, Table
+from monitor.files.formats.table import Batch, NoRowsError, Table
 
 MAX_LINE_BYTES = 2**20
 _BLOCK_BYTES = 4 * 2**20
@@ -76,7 +76,7 @@ def _width(document: Document, heading: Heading, data: Sequence[Sequence[str]]) 
     """The number of cells in a row. Header and data may differ in trailing separators only."""
     width = usual_width(data)
     if not width:
-        raise RiskmonError(f"{document.name} has no rows of data; export it again")
+        raise NoRowsError(document.name)
     named = len(heading.names)
     unnamed_data = named and any(any(row[named:]) for row in data if len(row) == width)
     if unnamed_data or any(heading.names[width:]):

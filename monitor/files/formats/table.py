@@ -16,6 +16,13 @@ from numpy.typing import NDArray
 from monitor.errors import RiskmonError, setting
 
 
+class NoRowsError(RiskmonError):
+    """A table has a header and nothing else."""
+
+    def __init__(self, name: object) -> None:
+        super().__init__(f"{name} has no rows of data; export it again")
+
+
 class Batch(NamedTuple):
     """Arrow arrays by column number, and the lines left out for a wrong number of cells."""
 

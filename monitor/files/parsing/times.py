@@ -37,7 +37,7 @@ _PARTS = (
     r"(?P<rest>[^(]*)(?:\(.*\))?$"
 )
 _COMPACT = r"^((?:19|20)\d{6})[ T_-]?(\d\d)(\d\d)(\d\d)?(Z|[+-]\d\d:?\d\d)?$"
-_COMPACT_MS = r"^((?:19|20)\d{6})[ T](\d\d)(\d\d)(\d\d)(\d{3})$"
+_COMPACT_FRACTION = r"^((?:19|20)\d{6})[ T](\d\d)(\d\d)(\d\d) ?(\d{3,9})$"
 _CLOCK = re.compile(r"(\d+):(\d+)(?::(\d+)(?:[.,:](\d+))?)?\s*([ap])?", re.IGNORECASE)
 _OFFSET = re.compile(r"(?:Z|UTC|GMT)|(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?", re.IGNORECASE)
 
@@ -201,7 +201,7 @@ def _from_numbers(cells: pa.Array) -> Times:
 def _split(cells: pa.Array) -> _Parts:
     """A cell without a clock is all date."""
     text = pc.utf8_trim(as_text(cells).fill_null(""), ' \t"\u00a0')
-    text = pc.replace_substring_regex(text, _COMPACT_MS, r"\1 \2:\3:\4.\5")
+    text = pc.replace_substring_regex(text, _COMPACT_FRACTION, r"\1 \2:\3:\4.\5")
     text = pc.replace_substring_regex(text, _COMPACT, r"\1 \2:\3:\4\5")
     text = pc.replace_substring_regex(text, r"(\d\d:\d\d):($|[Z+-])", r"\1\2")
     parts = pc.extract_regex(text, _PARTS)
