@@ -1,6 +1,6 @@
 """Score risk ahead beside the standard models on real bars, and time it.
 
-python benchmarks/ahead.py FOLDER [--actions FILE]
+python -m benchmarks.ahead FOLDER [--actions FILE]
 
 Needs the `bench` extra, and SYMBOL.parquet somewhere in the folder for each symbol named below.
 Each series is scored at the 1% level, from its 121st session.
@@ -15,8 +15,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from garch_peers import Figures, component_garch, gjr_garch
 
+from benchmarks.garch_peers import Figures, component_garch, gjr_garch
 from monitor import BarSet, Method, read_bars
 from monitor.api.portfolios import backtest_batch, read_portfolios
 from monitor.api.reading import actions_of
@@ -106,7 +106,7 @@ def rows_of(series: str, samples: Sequence[BacktestSample]) -> Iterator[tuple[ob
             yield series, horizon, name, *coverage, *by_time, s.fz0, s.fz0 - pool[AHEAD].fz0, s.dm_p
 
 
-def cost(bars: BarSet, count: int = 5000) -> tuple[float, float]:
+def cost(bars: BarSet, count: int = 1000) -> tuple[float, float]:
     """Microseconds for a symbol and bar at the default levels: compiled, and as result objects."""
     method = Method()
     [own] = closed_sessions(bars, method, actions={})

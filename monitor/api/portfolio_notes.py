@@ -36,12 +36,13 @@ def note_limits(close: Valuation, limits: RiskLimits, levels: tuple[float, ...])
         report(Note(text, warning=usage.state != "ok"))
 
 
-def note_doubts(closes: Sequence[Valuation]) -> None:
+def note_doubts(closes: Sequence[Valuation], but: Status | None = None) -> None:
     """Name the positions whose data was in doubt, the worst first."""
     doubts: dict[tuple[Status, int], list[Valuation]] = defaultdict(list)
     for close in closes:
         for line in close.flagged():
-            doubts[Status(close.measure.status[line]), line].append(close)
+            if (status := Status(close.measure.status[line])) != but:
+                doubts[status, line].append(close)
     portfolio = closes[0].portfolio
     for status, line in sorted(doubts, key=lambda doubt: -doubt[0])[:_NAMED]:
         *_, last = when = doubts[status, line]

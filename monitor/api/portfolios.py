@@ -17,6 +17,7 @@ from monitor.engine.portfolios.exposures import FixedExposures
 from monitor.engine.portfolios.limits import RiskLimits
 from monitor.engine.portfolios.revaluation import FORECAST_COLUMNS
 from monitor.engine.portfolios.valuation import COLUMNS, HORIZON_COLUMNS, AnyHorizon, Valuation
+from monitor.engine.portfolios.window import Status
 from monitor.engine.results import DailyResult
 from monitor.errors import RiskmonError, setting
 from monitor.files import Note
@@ -94,7 +95,7 @@ def backtest_batch(
         raise RiskmonError(f"no held symbol has a bar up to {period[1]}; choose a later end")
     report(Note(weights))
     for each in held:
-        note_doubts([each.basis])
+        note_doubts([each.basis], but=Status.INSUFFICIENT)  # one price is enough for a weight
     return batch, held, weights
 
 

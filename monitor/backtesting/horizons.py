@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.backtesting.forecast_days import ForecastDay
 from monitor.backtesting.sample import BacktestSample, Timing
-from monitor.backtesting.samples import MIN_HISTORY, REALIZED
+from monitor.backtesting.samples import MIN_HISTORY, REALIZED, TOO_FEW_SESSIONS
 from monitor.backtesting.scores import AHEAD
 from monitor.engine.ahead.schedules import horizon_ends
 from monitor.market.calendars import Calendar
@@ -131,7 +131,7 @@ def _scorable(made: _Forecasts, period: Period) -> tuple[Ints, Counter[str]]:
     has_figures[:, 0] &= (made.risk[:, 0] < 0).all(axis=(1, 2))
     left_out: Counter[str] = Counter()
     for reason, fails in (
-        (f"fewer than {MIN_HISTORY} earlier sessions", ~has_figures[:, -1]),
+        (TOO_FEW_SESSIONS, ~has_figures[:, -1]),
         ("no figure", ~has_figures.all(axis=1)),
         ("an unknown price or night", np.isnan(made.returns)),
     ):

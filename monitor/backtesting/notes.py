@@ -5,14 +5,18 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from monitor.backtesting.sample import BacktestSample
+from monitor.backtesting.samples import TOO_EARLY
 from monitor.backtesting.scores import Score
+from monitor.errors import setting
 
 
 def why_no_days(samples: Sequence[BacktestSample]) -> str:
     left_out: Counter[str] = sum((Counter(sample.left_out) for sample in samples), Counter())
     if left_out:
         what = "forecast" if samples[0].horizon else "day"
-        return f"no {what} can be scored ({_reasons(left_out)}); give a longer history"
+        is_short = left_out.most_common(1)[0][0] in TOO_EARLY
+        cure = "give a longer history" if is_short else f"check the bars and {setting('calendar')}"
+        return f"no {what} can be scored ({_reasons(left_out)}); {cure}"
     return "there is no closed session to score; check the input and the period"
 
 

@@ -26,6 +26,11 @@ from monitor.risk.method import Method
 # The baselines see one return a day, and from fewer than these they would only be straw men.
 MIN_HISTORY = 20
 REALIZED = "realized"
+_TOO_FEW_OK = f"fewer than {MIN_HISTORY} earlier ok sessions"
+_NOT_IN_FORCE = "a forecast was not in force"
+TOO_FEW_SESSIONS = f"fewer than {MIN_HISTORY} earlier sessions"
+TOO_EARLY = _TOO_FEW_OK, _NOT_IN_FORCE, TOO_FEW_SESSIONS
+"""The reasons for leaving a forecast out that a longer history cures."""
 
 
 class Closed(NamedTuple):
@@ -68,9 +73,8 @@ def walk_forward(
             target = Target(daily.session, daily.minutes, method.levels)
             risk = [forecast(each, earlier, target)[1:] for each in forecasters.values()]
             figures[daily.session] = np.array(risk)
-    why = f"fewer than {MIN_HISTORY} earlier ok sessions"
     scope = Scope(results[0].symbol, list(forecasters), method.levels, calendar, period)
-    return _sample(scope, _closed(results), figures, otherwise=why)
+    return _sample(scope, _closed(results), figures, otherwise=_TOO_FEW_OK)
 
 
 def in_sample(
@@ -99,7 +103,7 @@ def recorded(
         risk = np.array([issued.get(key, (None, None)) for key in keys], dtype=float)
         risk = risk.reshape(len(scope.forecasters), len(scope.levels), 2).swapaxes(1, 2)
         figures[day] = np.where(np.isnan(risk).any(axis=(0, 1)), np.nan, risk)
-    return _sample(scope, sessions, figures, otherwise="a forecast was not in force")
+    return _sample(scope, sessions, figures, otherwise=_NOT_IN_FORCE)
 
 
 def _closed(results: Sequence[DailyResult]) -> list[Closed]:

@@ -24,17 +24,18 @@ def fewer_draws(monkeypatch):
 
 
 def p_values(market, days, symbols, scale=1.0, runs=RUNS):
-    """Each run's. `rival` is for Diebold and Mariano's test: it and its reference err alike."""
+    """Each run's. For Diebold and Mariano's test, `rival` and its reference err alike."""
     random, found = np.random.default_rng(1), []
     for _ in range(runs):
-        sample = pooled(samples := market.samples(days, symbols, scale))
-        sample = sample if symbols > 1 else samples[0]
+        samples = market.samples(days, symbols, scale)
+        sample = pooled(samples) if symbols > 1 else samples[0]
         errors = np.exp(random.normal(0, 0.15, (2, days))).repeat(len(sample.days) // days, axis=1)
         ahead, rival = errors[:, :, None, None] * sample.forecasts["ahead"]
         [own] = score_all([sample])
         _, other = score_all([replace(sample, forecasts={"ahead": ahead, "rival": rival})])
         naive = chdtrc(1, kupiec(own.breaches, own.days, market.level))
-        found.append([own.kupiec_p, own.z2_p, own.z1_p, own.christoffersen_p, other.dm_p, naive])
+        clustering = own.christoffersen_p if symbols == 1 else math.nan  # a pool has none
+        found.append([own.kupiec_p, own.z2_p, own.z1_p, clustering, other.dm_p, naive])
     return pd.DataFrame(found, columns=["kupiec", "z2", "z1", "christoffersen", "dm", "naive"])
 
 

@@ -110,7 +110,10 @@ def test_the_store_scores_what_was_issued_and_not_its_later_revision(bars, tmp_p
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--to", "2024-01-05"], r"no day can be scored \(fewer than 20 earlier ok sessions: 12\)"),
+        (
+            ["--to", "2024-01-05"],
+            r"no day can be scored \(fewer than 20 earlier ok sessions: 12\); give a longer",
+        ),
         (["--from", "2025-01-01"], "no closed session to score"),
         (["--report", "bars.csv"], "is no HTML file"),
         (["--report", "no/such/folder/out.html"], "cannot write"),
@@ -120,6 +123,13 @@ def test_the_store_scores_what_was_issued_and_not_its_later_revision(bars, tmp_p
 def test_what_cannot_be_done_is_refused_with_the_reason(bars, options, message):
     with pytest.raises(RiskmonError, match=message):
         backtest(bars, *options)
+
+
+def test_days_without_a_close_are_not_blamed_on_a_short_history(tmp_path):
+    bars = random_bars("A", 3)
+    bars[bars.ts.dt.hour < 19].to_parquet(tmp_path / "mornings.parquet")
+    with pytest.raises(RiskmonError, match=r"no close: 3\); check the bars and --calendar"):
+        backtest(tmp_path / "mornings.parquet")
 
 
 def test_it_needs_files_or_a_store():
