@@ -7,6 +7,7 @@ Each series is scored at the 1% level, from its 121st session.
 """
 
 import argparse
+import gc
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -24,11 +25,12 @@ from monitor.api.symbols import closed_sessions
 from monitor.backtesting.forecast_days import ForecastDay, portfolio_days, symbol_days
 from monitor.backtesting.horizons import horizon_samples
 from monitor.backtesting.sample import BacktestSample
-from monitor.backtesting.scores import AHEAD, score_all
+from monitor.backtesting.scores import score_all
 from monitor.backtesting.time_of_day import breaches_by_time
 from monitor.backtesting.verdict import by_horizon, headline
 from monitor.cli.output import print_rows
 from monitor.engine.ahead.closes import OpenSession
+from monitor.engine.ahead.results import AHEAD
 from monitor.engine.symbols.ahead_buffers import AheadBuffers
 from monitor.market.calendars import Calendar
 from monitor.risk.ahead.state import HORIZONS
@@ -108,6 +110,7 @@ def rows_of(series: str, samples: Sequence[BacktestSample]) -> Iterator[tuple[ob
 
 def cost(bars: BarSet, count: int = 1000) -> tuple[float, float]:
     """Microseconds for a symbol and bar at the default levels: compiled, and as result objects."""
+    gc.set_threshold(100_000)  # as the command does
     method = Method()
     [own] = closed_sessions(bars, method, actions={})
     calendar, last = bars.calendars.named(own.state.calendar), own.bars[-1]
