@@ -1,5 +1,6 @@
 """The commands that work on the store alone: `backfill`, `export` and `recompute`."""
 
+from itertools import chain, islice
 from typing import Annotated, Literal
 
 import typer
@@ -63,7 +64,11 @@ def export(
     sessions = period.build()
     with Database(store, create=False) as database:
         rows = exports.checked_results(database, kind, symbol, sessions, revisions)
-        print_rows(exports.columns(kind, revisions=revisions), rows, style)
+        first = list(islice(rows, 1))
+        print_rows(exports.columns(kind, revisions=revisions), chain(first, rows), style)
+    if not first:
+        is_narrowed = symbol is not None or period != PeriodOptions()
+        note(f"the store has no {kind} rows" + " for this symbol and period" * is_narrowed)
 
 
 def recompute(

@@ -143,6 +143,16 @@ def test_portfolio_risk_adds_up_and_warns_of_a_limit(folder, bars):
     assert (totals.es < 0).all()
 
 
+def test_an_empty_export_says_why(folder):
+    def said(*arguments):
+        store = "--store", f"sqlite:///{folder}/riskmon.db"
+        return CliRunner().invoke(app, ["export", *arguments, *store]).stderr
+
+    assert said("daily", "--symbol", "X").endswith("no daily rows for this symbol and period\n")
+    assert said("portfolios") == "the store has no portfolios rows\n"
+    assert said("daily") == ""
+
+
 def test_a_store_loads_as_its_bars_estimate(folder, bars):
     url, daily = f"sqlite:///{folder}/riskmon.db", monitor.estimate(bars)
     pd.testing.assert_frame_equal(monitor.load_results(url), daily)
