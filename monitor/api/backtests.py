@@ -1,6 +1,6 @@
 """Forecasts against the returns that followed: from bars, for portfolios, or from a store."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from datetime import date
 from functools import partial
 from typing import Unpack
@@ -13,11 +13,9 @@ from monitor.api.symbols import DEFAULT_METHOD, closed_sessions
 from monitor.backtesting import samples
 from monitor.backtesting.custom import UserForecasters, adapted
 from monitor.backtesting.result import BacktestResult
-from monitor.backtesting.scores import AHEAD
 from monitor.errors import RiskmonError, setting
 from monitor.files import Note
-from monitor.market.calendars import Calendars
-from monitor.market.periods import Period, period_of
+from monitor.market.periods import period_of
 from monitor.risk.ahead.state import HORIZONS
 from monitor.risk.method import Method
 
@@ -69,15 +67,18 @@ def backtest(
     if not bars.is_given:
         if store is None:
             raise RiskmonError(f"nothing to score; give bar files, or {setting('store', 'URL')}")
-        if ahead not in ([], ["1d"]):
-            cure = f"give bar files, or {setting('horizons', '1d')}"
-            raise RiskmonError(f"a store keeps no {ahead[0]} figures; {cure}")
-        if not in_sample and _are_portfolios_meant(store, portfolios, positions is not None):
-            names = [AHEAD] if ahead else method.forecasters
-            return _score_stored_portfolios(store, names, bars.calendars, period)
-        if ahead:
-            return _score_stored_closes(store, bars.calendars, period)
-        return _score_store(store, method, bars.calendars, period, in_sample)
+        from monitor.api.store_backtests import score_store  # SQLAlchemy is slow to load
+
+        return score_store(
+            store,
+            method.forecasters,
+            ahead,
+            bars.calendars,
+            period,
+            portfolios=portfolios,
+            has_positions=positions is not None,
+            in_sample=in_sample,
+        )
     if store is not None:
         report(Note("scoring the files; the store is read only when no file is given", True))
     listed = actions_of(actions, bars)
@@ -99,72 +100,3 @@ def backtest(
     run = samples.in_sample if in_sample else partial(samples.walk_forward, others=others)
     found = [run(own, method, calendar, period) for own, calendar in tracked("scoring", histories)]
     return BacktestResult(found, source, in_sample)
-
-
-def _score_store(
-    url: str, method: Method, calendars: Calendars, period: Period, in_sample: bool
-) -> BacktestResult:
-    from monitor.backtesting.stored import issued_forecasters, read_samples
-    from monitor.store import Database
-
-    with Database(url, create=False) as database:
-        names = (
-            [samples.REALIZED] if in_sample else issued_forecasters(database, method.forecasters)
-        )
-        found = list(read_samples(database, names, calendars, period))
-    source = "The figures are the store's, made with its own settings and levels."
-    report(Note(source))
-    return BacktestResult(found, source, in_sample)
-
-
-def _score_stored_closes(url: str, calendars: Calendars, period: Period) -> BacktestResult:
-    from monitor.backtesting.stored_ahead import read_one_day_samples
-    from monitor.store import Database
-
-    with Database(url, create=False) as database:
-        found = list(read_one_day_samples(database, calendars, period))
-    source = "The figures are the store's, one at each close, at its own levels."
-    report(Note(source))
-    return BacktestResult(found, source)
-
-
-def _are_portfolios_meant(url: str, is_asked: bool, has_positions: bool) -> bool:
-    """Positions stand for the store's portfolios, as does a store that has no symbols."""
-    from monitor.backtesting.stored_portfolios import has_symbols, scored_portfolios
-    from monitor.store import Database
-
-    with Database(url, create=False) as database:
-        names, is_only = scored_portfolios(database), not has_symbols(database)
-    missing = "no session has closed for which the portfolio service issued a forecast"
-    if is_asked and not names:
-        raise RiskmonError(f"nothing to score: {missing}")
-    if names and (is_asked or has_positions or is_only):
-        return True
-    if names:
-        report(
-            Note(f"scoring the store's symbols; for its portfolios, give {setting('portfolios')}")
-        )
-    elif has_positions:
-        report(Note(f"scoring the store's symbols, as {missing}", warning=True))
-    return False
-
-
-def _score_stored_portfolios(
-    url: str, forecasters: Collection[str], calendars: Calendars, period: Period
-) -> BacktestResult:
-    from monitor.backtesting.stored_portfolios import read_portfolio_samples
-    from monitor.store import Database
-
-    with Database(url, create=False) as database:
-        found = list(read_portfolio_samples(database, forecasters, calendars, period))
-    if not found:
-        raise RiskmonError(
-            f"the store's portfolios have no forecast of {', '.join(forecasters)}; those on "
-            f"several markets have only {setting('horizons', '1d')}"
-        )
-    source = (
-        "Each forecast is the store's, and meets the gain of the positions that it was issued "
-        "for, over their gross exposure."
-    )
-    report(Note(source))
-    return BacktestResult(found, source)

@@ -3,7 +3,7 @@
 import logging
 import sys
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Protocol, TypeVar
@@ -52,9 +52,20 @@ def progress(stage: str, done: int, total: int) -> None:
 
 def tracked(stage: str, items: Collection[Item]) -> Iterator[Item]:
     """The items, each a step of progress."""
-    for done, item in enumerate(items):
-        progress(stage, done, len(items))
-        yield item
+    return Steps(stage, len(items)).through(items)
+
+
+class Steps:
+    """Progress through several runs of items, `total` in all."""
+
+    def __init__(self, stage: str, total: int) -> None:
+        self._stage, self._done, self._total = stage, 0, total
+
+    def through(self, items: Iterable[Item]) -> Iterator[Item]:
+        for item in items:
+            progress(self._stage, self._done, self._total)
+            self._done += 1
+            yield item
 
 
 def _callers_level() -> int:

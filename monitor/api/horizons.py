@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
 
-from monitor.api.feedback import report, tracked
+from monitor.api.feedback import Steps, report
 from monitor.api.portfolio_notes import warn
 from monitor.api.reading import BarSet
 from monitor.api.symbols import closed_sessions
@@ -36,9 +36,11 @@ def chosen_horizons(given: str | Iterable[str] | None, choices: Sequence[Name]) 
 def symbol_samples(
     bars: BarSet, method: Method, actions: Actions, horizons: Sequence[Horizon], period: Period
 ) -> Iterator[BacktestSample]:
-    for own in tracked("scoring", closed_sessions(bars, method, actions=actions)):
+    symbols = closed_sessions(bars, method, actions=actions)
+    steps = Steps("scoring", sum(len(own.daily) for own in symbols))
+    for own in symbols:
         name, calendar = own.state.symbol, bars.calendars.named(own.state.calendar)
-        days = symbol_days(own, calendar, method, actions)
+        days = steps.through(symbol_days(own, calendar, method, actions))
         yield from horizon_samples(name, days, calendar, method.levels, horizons, period)
 
 
@@ -54,7 +56,8 @@ def portfolio_samples(
     }
     for split in sorted(splits):
         report(Note(str(split), warning=True))
-    for each in tracked("scoring", held):
+    steps = Steps("scoring", sum(len(batch.sessions(each.basis.grid)) for each in held))
+    for each in held:
         portfolio, grid = each.basis.portfolio, each.basis.grid
         if not each.is_measurable:
             warn(portfolio, "has too much that cannot be priced, so it is not scored")
@@ -62,5 +65,5 @@ def portfolio_samples(
         own = [horizon for horizon in horizons if not (grid.spans_markets and horizon == "close")]
         if len(own) < len(horizons):
             warn(portfolio, "spans markets, so it has no close; 30m and 1d can be scored")
-        days = portfolio_days(each, batch.sessions(grid))
+        days = steps.through(portfolio_days(each, batch.sessions(grid)))
         yield from horizon_samples(portfolio.name, days, grid.calendar, levels, own, period)

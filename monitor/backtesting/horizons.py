@@ -10,7 +10,7 @@ import numpy as np
 from monitor.backtesting.forecast_days import ForecastDay
 from monitor.backtesting.sample import BacktestSample, Timing
 from monitor.backtesting.samples import MIN_HISTORY, REALIZED, TOO_FEW_SESSIONS
-from monitor.backtesting.scores import AHEAD
+from monitor.engine.ahead.results import AHEAD
 from monitor.engine.ahead.schedules import horizon_ends
 from monitor.market.calendars import Calendar
 from monitor.market.periods import Period

@@ -13,12 +13,12 @@ from monitor.backtesting.statistics.coverage import independence, kupiec
 from monitor.backtesting.statistics.losses import fz0, pinball
 from monitor.backtesting.statistics.means import ByDate, bootstrap_p, design_effect, diebold_mariano
 from monitor.backtesting.statistics.overlap import overlap_effect
+from monitor.engine.ahead.results import AHEAD
 from monitor.risk.ahead.state import HORIZONS, STEP_MINUTES, Horizon
 from monitor.risk.arrays import Ints
 from monitor.risk.traffic_light import Light, traffic_light
 
 REFERENCE: Final = "ar1"
-AHEAD = "ahead"
 # With fewer, a VaR that is far too mild passes Kupiec's test, and even has the lowest loss.
 MIN_EXPECTED_BREACHES = 5
 

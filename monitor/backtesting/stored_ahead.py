@@ -8,7 +8,7 @@ from operator import attrgetter
 import numpy as np
 
 from monitor.backtesting.sample import BacktestSample, Timing
-from monitor.backtesting.scores import AHEAD
+from monitor.engine.ahead.results import AHEAD
 from monitor.market.calendars import Calendars
 from monitor.market.periods import Period, period_of
 from monitor.store import exports, schema

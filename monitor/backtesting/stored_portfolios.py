@@ -9,8 +9,8 @@ import sqlalchemy as sa
 
 from monitor.backtesting.sample import BacktestSample, Timing
 from monitor.backtesting.samples import Closed, Scope, recorded
+from monitor.engine.ahead.results import AHEAD
 from monitor.engine.portfolios.grid import Grid
-from monitor.engine.portfolios.revaluation import AHEAD
 from monitor.market.calendars import Calendar, Calendars
 from monitor.market.periods import Period
 from monitor.store.database import Database
@@ -36,6 +36,8 @@ def read_portfolio_samples(
 
     Both are over the gross exposure at its issue. `[AHEAD]` gives the one-day figures.
     """
+    with database.reading() as connection:  # the same for all, so that they can be pooled
+        levels = tuple(sorted(connection.scalars(sa.select(outcomes.c.level).distinct()))[::-1])
     for name in scored_portfolios(database):
         own = outcomes.c.portfolio == name, outcomes.c.forecaster.in_(forecasters)
         days = sa.select(*closes.c["session", "calendar"]).where(closes.c.portfolio == name)
@@ -51,8 +53,8 @@ def read_portfolio_samples(
             sessions[row.session] = Closed(row.session, row.pnl is not None, gain)
             issued[row.session, row.forecaster, row.level] = row.var / row.gross, row.es / row.gross
         calendar = Grid.named(closed[-1].calendar, calendars).calendar
-        names, levels = sorted({row.forecaster for row in rows}), {row.level for row in rows}
-        scope = Scope(name, names, tuple(sorted(levels, reverse=True)), calendar, period)
+        names = sorted({row.forecaster for row in rows})
+        scope = Scope(name, names, levels, calendar, period)
         sample = recorded(scope, sorted(sessions.values()), issued)
         yield _from_the_close_before(sample, calendar) if names == [AHEAD] else sample
 

@@ -36,7 +36,7 @@ class Terminal:
     def progress(self, stage: str, done: int, total: int) -> None:
         if stage != self._stage:
             self._stage = stage
-            self._bar.reset(self._task, description=stage)
+            self._bar.reset(self._task, description=stage, total=total)
         self._bar.update(self._task, completed=done, total=total)
 
     def __enter__(self) -> Self:

@@ -9,8 +9,9 @@ from datetime import date
 import msgspec
 import sqlalchemy as sa
 
+from monitor.engine.ahead.results import AHEAD
 from monitor.engine.portfolios.outcomes import Outcome
-from monitor.engine.portfolios.revaluation import AHEAD, Forecasts
+from monitor.engine.portfolios.revaluation import Forecasts
 from monitor.engine.portfolios.valuation import COLUMNS, Valuation
 from monitor.store.portfolio_schema import (
     ahead_rows,

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import monitor
 from monitor.cli.app import app
 from monitor.market.calendars import Calendars
-from tests.support.bars import simulated
+from tests.support.bars import resampled, simulated
 
 METHOD = monitor.Method(levels=(0.01,))
 ALL = "30m,close,1d"
@@ -167,6 +167,13 @@ def test_a_thin_stock_is_scored_on_its_latest_prices(frame, result):
     later = [rows.query("elapsed >= 30") for rows in (thin, rows_of(result, "ahead"))]
     assert later[0].index.equals(later[1].index)
     assert later[0]["return"].corr(later[1]["return"]) > 0.95
+
+
+def test_five_minute_bars_are_scored_from_their_first_price(result):
+    rows = forecasts(frame_of(resampled(simulated(FIRST, SESSIONS, ["A"]), 5)))
+    assert rows.loc["2025-11-24"].index.unique("elapsed").tolist() == [5, *range(30, 391, 30)]
+    later, whole = rows.query("elapsed > 5")["return"], rows_of(result, "ahead")["return"]
+    pd.testing.assert_series_equal(later, whole.drop(1, level="elapsed"), atol=1e-12)
 
 
 def test_a_portfolio_of_one_scores_as_its_symbol(frame):

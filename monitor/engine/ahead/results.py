@@ -12,6 +12,7 @@ import msgspec
 from monitor.errors import setting
 from monitor.risk.method import Quality
 
+AHEAD = "ahead"  # its name among forecasters
 AHEAD_COLUMNS = (
     *("symbol", "session", "level", "var", "es", "quality", "until"),
     *("return_since_close", "breach", "suspect_split"),

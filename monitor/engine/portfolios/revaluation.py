@@ -22,7 +22,6 @@ from monitor.risk.history import Target
 from monitor.risk.method import Quality
 
 HISTORY_SESSIONS = 250
-AHEAD = "ahead"  # the `1d` figure, as a forecaster's name
 FORECAST_COLUMNS = (
     *("portfolio", "session", "level", "model", "var", "es"),
     *("forecaster", "sessions", "quality"),
