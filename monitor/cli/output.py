@@ -21,9 +21,9 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 # How a terminal shows the columns of these names. Risk is money in a portfolio's rows.
 _RISK = {"var", "es"}
-_MONEY = {"exposure", "pnl"}
+_MONEY = {"exposure", "pnl", "pnl_since_close", "var_change", "es_change"}
 _RETURNS = {"return", "return_since_close", "drift"}
-_SHARES = {"level", "coverage", "hit_frequency"}
+_SHARES = {"level", "coverage", "hit_frequency", "unmeasured", "var_limit_use", "es_limit_use"}
 
 
 def note(text: object) -> None:
@@ -109,5 +109,5 @@ def _number_format(name: str, columns: Sequence[str]) -> Callable[[float], str]:
         if name in _RISK | _RETURNS:
             return "{:.3%}".format
         if name in _SHARES:
-            return lambda share: f"{100 * share:.3g}%"
+            return lambda share: f"{100 * share:.3g}%" if share < 1 else f"{share:,.0%}"
     return lambda number: f"{number:.0f}" if abs(number) >= 10_000 else f"{number:.4g}"

@@ -32,6 +32,8 @@ def test_a_terminal_gets_percent_and_money_and_a_pipe_plain_numbers(monkeypatch)
     held = {"portfolio": "p", "exposure": 1234567.8, "var": -4129.4, "es": -0.00421}
     assert table(monkeypatch, Screen(), **held) == ["p", "1,234,568", "-4,129", "-0.00421"]
     assert table(monkeypatch, io.StringIO(), **held) == ["p", "1234568", "-4129", "-0.00421"]
+    trade = {"pnl_since_close": 2675.3, "var_change": -1200.0, "var_limit_use": 12.5}
+    assert table(monkeypatch, Screen(), **trade) == ["2,675", "-1,200", "1,250%"]
 
 
 @pytest.mark.parametrize(
