@@ -62,14 +62,16 @@ class Desk:
         """The seconds from sending new quantities to the live message that has them."""
         held = dict(zip(symbols, RANDOM.normal(300, 1000, len(symbols)).tolist(), strict=True))
         rows = [{"symbol": symbol, "quantity": quantity} for symbol, quantity in held.items()]
+        await asyncio.sleep(1)
         start, value = time.perf_counter(), json.dumps({"positions": rows}).encode()
         await self._publisher.publish("risk.positions", [(b"desk", value)])
         while (await self._next("live"))["quantities"] != held:
             pass
-        seconds = time.perf_counter() - start
-        await self._next("forecast")  # the service is idle once these have followed
-        await asyncio.sleep(1)
-        return seconds
+        return time.perf_counter() - start
+
+    async def until_idle(self) -> None:
+        """The daily forecasts are the last work that new positions bring."""
+        await self._next("forecast")
 
     async def ask(self, symbols: list[str]) -> float:
         await asyncio.sleep(1)
@@ -112,9 +114,11 @@ async def measure(
         await reader.seek_to_end()
         desk, each = Desk(publisher, reader, port), range(repeats)
         found = {"positions, every symbol new": [await desk.send(held)]}
+        await desk.until_idle()
+        for trades in (1, 3, 10):
+            found[f"what-if, {trades} traded"] = [await desk.ask(held[:trades]) for _ in each]
+        # These come while the service is still busy with the daily forecasts of the last.
         found["positions, new quantities"] = [await desk.send(held) for _ in each]
-        for trades in (1, 5, 20):
-            found[f"what-if, {trades} trades"] = [await desk.ask(held[:trades]) for _ in each]
         found["positions, one new symbol"] = [await desk.send([*held[1:], others[n]]) for n in each]
     return found
 
