@@ -10,7 +10,7 @@ from monitor.store import Database
 from tests.service.portfolios.support import stored_rows
 from tests.support.bars import simulated, write_csv
 from tests.support.command import riskmon
-from tests.support.portfolios import batch, closes, portfolio, rows_of, write_positions
+from tests.support.portfolios import batch, closes, portfolio, rows_of, with_ahead, write_positions
 
 BARS = simulated("2025-10-01", 24, ("A", "B"))
 PORTFOLIOS = [portfolio("=desk", A=100, B=-40), portfolio("typo", A=1, b=1)]
@@ -104,3 +104,51 @@ def test_the_demo_follows_a_positions_file_to_the_batchs_closes(tmp_path):
     assert "breach" in shown
     with Database(store) as database:
         assert stored_rows(database) == rows_of(closes(PORTFOLIOS, bars))
+
+
+def test_horizons_add_columns_and_every_adds_minutes(run):
+    plain, _ = run("portfolio")
+    rows, _ = run("portfolio", "--horizons", "1d,realized,30m", "--every", "200")
+    assert ",".join(list(rows[0])[8:]) == "horizon,elapsed,pnl,pnl_since_close"
+    totals = [
+        r for r in rows if (r["portfolio"], r["symbol"], r["level"]) == ("'=desk", "", "0.01")
+    ]
+    assert [(row["elapsed"], row["horizon"]) for row in totals[-5:]] == [
+        *(("200", horizon) for horizon in ("realized", "30m", "1d")),
+        *(("390", horizon) for horizon in ("realized", "1d")),
+    ]
+    close = with_ahead(PORTFOLIOS, BARS)
+    assert float(totals[-1]["var"]) == close.figures("1d").risk[0, -1]
+    assert float(totals[-1]["pnl_since_close"]) == close.pnl_since_close
+    closing = [r for r in rows if (r["elapsed"], r["horizon"]) == ("390", "realized")]
+    assert [{key: row[key] for key in plain[0]} for row in closing] == plain
+
+
+def test_limits_stay_on_the_realized_figure_with_a_notice_unless_given_a_horizon(run):
+    close = with_ahead(PORTFOLIOS, BARS)
+    limit = -(close.measure.risk[0, -1] + close.figures("1d").risk[0, -1]) / 2
+    flags = "--limit-warning", 1, "--var-limits"
+    _, notes = run("portfolio", *flags, f"=desk={limit}")
+    assert notes.count("leaves out the night") == 1
+    assert "var limit at the last close: ok" in notes
+    _, notes = run("portfolio", *flags, f"=desk={limit}", "--limit-horizon", "1d")
+    assert "leaves out the night" not in notes
+    assert "1d var limit at the last close: breach" in notes
+
+
+def test_a_portfolio_on_two_markets_is_given_its_one_day_figure(run):
+    rows, _ = run("portfolio", "--symbol-calendars", "B=XTSE")
+    assert {(row["portfolio"], row["horizon"]) for row in rows} == {
+        ("'=desk", "1d"),
+        ("typo", "realized"),
+    }
+    _, notes = run("portfolio", "--symbol-calendars", "B=XTSE", "--forecasts")
+    assert "=desk: spans markets, so it has no realized figure" in notes
+
+
+def test_a_missing_rate_is_named_with_its_cure(folder, tmp_path):
+    (tmp_path / "euro.csv").write_text("symbol,quantity,currency\nA,1,USD\nB,1,EUR\n")
+    files = "--positions", tmp_path / "euro.csv", folder / "bars.csv"
+    notes = riskmon("portfolio", *files, "--base-currency", "USD").stderr
+    assert "B (exposure unknown) has no rate and is left out" in notes
+    assert "needs bars of EURUSD or its inverse, with --symbol-calendars EURUSD=FX" in notes
