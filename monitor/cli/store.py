@@ -86,6 +86,7 @@ def recompute(
     from monitor.store.ahead import replace_actions
     from monitor.store.recompute import recompute as redo
     from monitor.store.recompute import symbols_to_recompute
+    from monitor.store.recompute_portfolios import closes_to_recompute, recompute_closes
 
     method, calendars = settings.build(), exchanges.build()
     listed, sessions = read_actions(actions, calendars), 0
@@ -99,4 +100,11 @@ def recompute(
                 for suspect in change.suspects:
                     note(str(suspect))
                 advance(1)
-    note(f"recomputed {sessions:,} sessions of {len(names):,} symbols")
+        note(f"recomputed {sessions:,} sessions of {len(names):,} symbols")
+        if stored := closes_to_recompute(database, method):
+            revised = 0
+            with progress_bar("portfolios", len(stored)) as advance:
+                for is_revised in recompute_closes(database, method, calendars, stored):
+                    revised += is_revised
+                    advance(1)
+            note(f"revised {revised:,} of {len(stored):,} portfolio closes")

@@ -67,7 +67,7 @@ def checked_results(
     database: Database, kind: Kind, symbol: str | None, period: tuple[date, date], revisions: bool
 ) -> Iterator[Row]:
     """As `results`, but refused while a `recompute` has left rows of different settings."""
-    # Revisions carry their settings, and `recompute` leaves portfolios alone.
+    # Revisions carry their settings, and portfolios keep theirs through a `recompute`.
     if not revisions and kind in _TABLES:
         fingerprint.require_unmixed(database)
     if kind == "ahead" and (outdated := ahead.outdated_symbols(database)):

@@ -17,7 +17,7 @@ from monitor.risk.ahead.model import blank_state, learn_session, session_risk
 from monitor.risk.ahead.profile import Schedule
 from monitor.risk.ahead.state import HORIZONS, STEP_MINUTES, Horizon, States
 from monitor.risk.arrays import Floats, Ints
-from monitor.risk.method import Quality
+from monitor.risk.method import WINDOW_REACH_SESSIONS, Quality
 from monitor.risk.portfolio import PortfolioRisk
 
 # The span of the weekly profile. Its start moves every four weeks, so that a backtest can carry
@@ -143,3 +143,9 @@ def first_session(grid: Grid, index: int) -> int:
     """The oldest session that the model learns from for the session `index`."""
     start = (grid.calendar.sessions[index].day - HISTORY).toordinal()
     return max(grid.calendar.index_of(date.fromordinal(start - start % _RESTART_DAYS)), 1)
+
+
+def free_history(data: MarketData, oldest: date) -> None:
+    """Drop the summaries that no model needs, if none learns from a day before `oldest`."""
+    for calendar, cache in data.caches.items():
+        cache.free_before(calendar.index_of(oldest) - 2 * WINDOW_REACH_SESSIONS)

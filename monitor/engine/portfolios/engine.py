@@ -9,7 +9,7 @@ from datetime import date, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.engine.portfolios.ahead import first_session
+from monitor.engine.portfolios.ahead import first_session, free_history
 from monitor.engine.portfolios.bar_cache import BarStore, Taken
 from monitor.engine.portfolios.grid import Grid, by_grid
 from monitor.engine.portfolios.revaluation import Forecasts, HistoricalRevaluation
@@ -20,7 +20,7 @@ from monitor.market.actions import Actions
 from monitor.market.bars import CLOCK_SKEW_SECONDS, Bars, minute_to_datetime
 from monitor.market.calendars import Calendar, Calendars
 from monitor.market.portfolios import Portfolio
-from monitor.risk.method import WINDOW_REACH_SESSIONS, Method
+from monitor.risk.method import Method
 
 _REVISIONS_WATCHED = timedelta(days=400)  # a little more than any figure looks back
 
@@ -207,14 +207,13 @@ class PortfolioEngine:
         return self._store.revision_counts(symbols, since)
 
     def _free_history(self) -> None:
-        """Drop the summaries of sessions that no model learns from any more."""
         firsts = [
             grid.calendar.sessions[first_session(grid, group.watermark.last_closed)].day
             for grid, group in self.groups.items()
             if group.watermark.minute
         ]
-        for calendar, cache in self.valuer.data.caches.items() if firsts else ():
-            cache.free_before(calendar.index_of(min(firsts)) - 2 * WINDOW_REACH_SESSIONS)
+        if firsts:
+            free_history(self.valuer.data, min(firsts))
 
 
 def _value(

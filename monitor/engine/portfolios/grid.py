@@ -9,6 +9,7 @@ import numpy as np
 
 from monitor.market.calendars import Calendar, Calendars
 from monitor.market.portfolios import Portfolio
+from monitor.market.trading_hours import DAY_END, whole_days
 from monitor.risk.arrays import Floats, Ints
 
 
@@ -45,7 +46,7 @@ class Grid(NamedTuple):
     @classmethod
     def named(cls, name: str, calendars: Calendars) -> "Grid":
         """The grid whose calendar has this name, such as XNYS or 24/7+XNYS."""
-        return _grid(frozenset(name.split("+")), calendars)
+        return _grid(frozenset(name.partition(" ")[0].split("+")), calendars)
 
     @property
     def spans_markets(self) -> bool:
@@ -117,6 +118,8 @@ def _grid(names: frozenset[str], calendars: Calendars) -> Grid:
     if len(markets) == 1:
         return Grid(markets[0], markets)
     name = "+".join(market.name for market in markets)
+    if calendars.day_hours != whole_days(DAY_END):
+        name += f" {calendars.day_hours}"  # stored closes of other days are not these
     every_day = Calendar(name, hours=calendars.day_hours)
     is_traded = np.zeros(len(every_day.sessions), dtype=np.bool_)
     for market in markets:

@@ -52,6 +52,7 @@ class MarketData:
         self.calendars = calendars
         self.caches: dict[Calendar, BarCache] = {}
         self.quotes = lru_cache(maxsize=32)(Quotes)
+        self._listings = lru_cache(maxsize=2048)(self._find_listings)  # a symbol keeps its row
         self._actions = actions = dict(actions)  # the caches share it
         self._settings = method, calendars, store, actions
         self._new_cache = partial(BarCache, method=method, store=store, actions=actions)
@@ -61,7 +62,7 @@ class MarketData:
     def watch(self, symbols: Iterable[str]) -> None:
         """Keep these symbols' bars too, from now on."""
         new: dict[Calendar, list[str]] = {}
-        for symbol in sorted(set(symbols) - self._listed_in.keys()):
+        for symbol in sorted({each for each in symbols if each not in self._listed_in}):
             new.setdefault(self.calendars.for_symbol(symbol), []).append(symbol)
         for calendar, own in new.items():
             cache = self.cache_of(calendar)
@@ -119,6 +120,9 @@ class MarketData:
 
     def listings(self, symbols: Sequence[str]) -> list[Listing]:
         """These watched symbols by market, in the order of the markets' names."""
+        return self._listings(tuple(symbols))
+
+    def _find_listings(self, symbols: tuple[str, ...]) -> list[Listing]:
         caches = [self._listed_in[symbol] for symbol in symbols]
         rows = np.array([cache.rows[s] for cache, s in zip(caches, symbols, strict=True)])
         found = []

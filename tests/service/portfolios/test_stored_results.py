@@ -173,3 +173,18 @@ def test_only_the_latest_closes_keep_a_row_for_each_position(store_url):
         for view, rows in zip(("portfolios", "portfolios_ahead"), every, strict=True):
             kept = [row for row in rows if row[3] == "" or row[1] >= DAYS[2].day]
             assert stored_rows(database, view) == kept
+
+
+def test_recompute_revises_the_closes_that_a_backfill_has_outdated(store_url):
+    with Database(store_url) as database:
+        bench = Bench(database, [PAIR])
+        bench.read(joined(day(0), day(1), day(2)))
+        bench.processor.hold([portfolio(A=1)])
+        bench.read(day(3))
+        SteppedEngine(database).feed(joined(BARS, corrected(1)))
+    assert "revised 3 of 4 portfolio closes" in riskmon("recompute", "--store", store_url).stderr
+    assert "revised 0 of 4 portfolio closes" in riskmon("recompute", "--store", store_url).stderr
+    mended = joined(BARS, corrected(1))
+    expected = [*closes([PAIR], mended)[:3], closes([portfolio(A=1)], mended)[3]]
+    with Database(store_url) as database:
+        assert stored_rows(database) == rows_of(expected)
