@@ -82,7 +82,7 @@ class BarCache:
     def first_session(self) -> Session | None:
         """The oldest with any bars."""
         day = self._store.first_day(self.rows) if self._store else None
-        indices = [*self._received, *([self.calendar.index_of(day)] if day else [])]
+        indices = [*self.received_sessions, *([self.calendar.index_of(day)] if day else [])]
         return self.calendar.sessions[min(indices)] if indices else None
 
     def subset(self, symbols: Sequence[str]) -> "BarCache":

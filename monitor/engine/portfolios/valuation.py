@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor.engine.portfolios.grid import Grid
 from monitor.engine.portfolios.lines import Lines, total
-from monitor.engine.portfolios.measure import Measure
+from monitor.engine.portfolios.measure import IMMATERIAL, Measure
 from monitor.engine.portfolios.window import Status
 from monitor.market.calendars import Session
 from monitor.market.portfolios import Portfolio
@@ -68,12 +68,14 @@ class Valuation:
     @property
     def pnl(self) -> float:
         """The gain since the open, had today's quantities been held all day."""
-        return self._total(self.pnls)
+        return self.pnl_since_close if self.grid.spans_markets else self._total(self.pnls)
 
     @property
     def pnl_since_close(self) -> float:
-        """Likewise since the previous close, splits and dividends allowed for."""
-        return self._total(self.pnls_since_close)
+        """The gain since the previous close, after actions; NaN if a material part is unknown."""
+        unknown = np.isnan(self.pnls_since_close) & ~np.isnan(self.exposures)
+        is_known = self.lines.sizes[unknown].sum() <= IMMATERIAL
+        return self._total(self.pnls_since_close) if is_known else math.nan
 
     def figures(self, horizon: AnyHorizon) -> Measure | None:
         """The figures over a horizon; None if it does not exist now."""

@@ -55,37 +55,18 @@ class Valuer:
         index, elapsed = progress_at(grid.calendar, minute)
         session, data = grid.calendar.sessions[index], self.data
         minute = session.minute_of(elapsed - 1)
-        previous_close = grid.calendar.sessions[index - 1].close - 1
         data.watch(portfolio.factors)
         lines = Lines.at(portfolio, data, minute)
-        found = self._measure(lines, grid, minute, seed)
-
-        held = lines.held[lines.position_lines]
-        since_close = since_open = lines.gains(
-            -held * np.expm1(-data.log_returns(lines.positions, previous_close, minute)),
-            data.log_returns(lines.rates, previous_close, minute),
-        )
-        if not grid.spans_markets:
-
-            def opens(cache: BarCache) -> Floats:
-                if cache.calendar is grid.calendar:
-                    return data.quotes(cache, minute).opens
-                return data.quotes(cache, session.open - 1).prices
-
-            prices, rates = data.prices(lines.positions, minute), data.prices(lines.rates, minute)
-            since_open = lines.gains(
-                held / prices * (prices - gather(lines.positions, opens)),
-                np.log(rates / gather(lines.rates, opens)),
-            )
+        since_close = self._gains_since(lines, grid.calendar.sessions[index - 1].close - 1, minute)
         return Valuation(
             portfolio=portfolio,
             grid=grid,
             session=session,
             elapsed=elapsed,
             lines=lines,
-            pnls=since_open,
+            pnls=since_close if grid.spans_markets else self._gains_today(lines, grid, minute),
             pnls_since_close=since_close,
-            measure=found,
+            measure=self._measure(lines, grid, minute, seed),
             ahead={},
         )
 
@@ -108,9 +89,8 @@ class Valuer:
 
         ahead: dict[Horizon, Ahead] = {}
         money = np.abs(lines.exposures[is_moving]).sum()
-        for horizon, (end, quality, unit) in model.forecasts(
-            valuation.elapsed, self._levels
-        ).items():
+        forecasts = model.forecasts(valuation.elapsed, self._levels)
+        for horizon, (end, quality, unit) in forecasts.items():
             shares = np.zeros(len(is_moving))
             shares[is_moving] = unit.shares
             risk = unit._replace(risk=money * unit.risk, shares=shares[blank.kept])
@@ -119,6 +99,27 @@ class Valuer:
 
     def keep_models_of(self, portfolios: Iterable[Portfolio]) -> None:
         self.models = {each: self.models[each] for each in portfolios if each in self.models}
+
+    def _gains_since(self, lines: Lines, start: int, minute: int) -> Floats:
+        """Unknown for a position without a bar in the session of `start`: its price is older."""
+        data = self.data
+        returns = data.log_returns(lines.positions, start, minute)
+        returns[np.isnan(gather(lines.positions, lambda c: data.quotes(c, start).opens))] = np.nan
+        gains = -lines.held[lines.position_lines] * np.expm1(-returns)
+        return lines.gains(gains, data.log_returns(lines.rates, start, minute))
+
+    def _gains_today(self, lines: Lines, grid: Grid, minute: int) -> Floats:
+        data, session = self.data, grid.calendar.sessions[progress_at(grid.calendar, minute)[0]]
+
+        def opens(cache: BarCache) -> Floats:
+            if cache.calendar is grid.calendar:
+                return data.quotes(cache, minute).opens
+            return data.quotes(cache, session.open - 1).prices
+
+        prices, rates = data.prices(lines.positions, minute), data.prices(lines.rates, minute)
+        units = lines.held[lines.position_lines] / prices
+        gains = units * (prices - gather(lines.positions, opens))
+        return lines.gains(gains, np.log(rates / gather(lines.rates, opens)))
 
     def _measure(self, lines: Lines, grid: Grid, minute: int, day: str | None) -> Measure:
         """The state of each line's data, and on one market the realized figure."""

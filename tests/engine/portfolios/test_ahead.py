@@ -111,6 +111,12 @@ def test_the_gain_since_the_close_has_the_night_in_it():
     assert found.pnl_since_close != pytest.approx(found.pnl)
 
 
+def test_the_gain_since_the_close_is_unknown_if_a_position_missed_that_session():
+    missed = of_symbol(BARS, "B") & (BARS.minute >= DAYS[-2].open) & (BARS.minute < DAYS[-1].open)
+    found = with_ahead([HELD], BARS[~missed], NOON)
+    assert np.isnan([found.pnl, found.pnl_since_close]).tolist() == [False, True]
+
+
 def test_a_listed_split_changes_nothing_and_a_dividend_is_a_gain():
     def after(bars, action):
         return with_ahead([HELD], bars, NOON, actions={("A", DAYS[-1].day): action})
