@@ -19,7 +19,7 @@ class Fetches(OrderedDict[TopicPartition, Any]):
     """A started consumer's buffer of fetched records, changed in two ways.
 
     Records are handed over as parsed, with the same fields that we read. aiokafka would copy each
-    into a `ConsumerRecord`, a tenth of a backlog's time.
+    into a `ConsumerRecord`: polling 400,000 bars then took 2.2 µs of CPU a bar, against 1.3.
 
     `skipped` counts, by partition, the offsets of transaction markers and aborted messages.
     aiokafka passes over these in silence, so they would look like bars that Kafka has lost.

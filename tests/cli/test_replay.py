@@ -2,6 +2,7 @@ import asyncio
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 
@@ -57,8 +58,9 @@ def test_the_module_is_the_command(broker, prefix, file, kafka):
 def test_ctrl_c_is_clean(broker, prefix, file, kafka):
     asyncio.run(broker.ensure_topics([prefix]))
     command = [*RISKMON, "replay", *file, *kafka]
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
     with subprocess.Popen(
-        command, env=clean_environment(), stderr=subprocess.PIPE, text=True
+        command, env=clean_environment(), stderr=subprocess.PIPE, text=True, preexec_fn=heed
     ) as process:
         try:
             asyncio.run(read_topic(broker, prefix, bool))
