@@ -28,7 +28,7 @@ _TICK_SECONDS = 0.25
 
 
 class SimulatedFeed:
-    """`history` is the number of sessions before today's. `clock` is in seconds since the epoch."""
+    """The feed. `history` counts the sessions before today's, and `clock` is in epoch seconds."""
 
     def __init__(
         self, broker: KafkaConfig, topic: str, history: int, clock: Callable[[], float] = time.time

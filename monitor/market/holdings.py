@@ -12,7 +12,7 @@ CASH = "cash"
 
 
 class Holding(NamedTuple):
-    """`quantity` units of `symbol`, multiplier included and negative for a short.
+    """A position: `quantity` units of `symbol`, multiplier included and negative for a short.
 
     `kind` is empty for what is worth its quantity times its price, `CASH` for a balance, and
     otherwise names what is not modelled, whose `size` is that of `Unmodelled`. `multiplier` is None

@@ -20,8 +20,9 @@ _MAX_VARIANCE_CUT = 0.75
 
 
 class PortfolioRisk(NamedTuple):
-    """`risk` is VaR and ES in money, negative for a loss; shape (2, levels), NaN if the fit failed.
+    """A portfolio's figures, and how they split among its positions.
 
+    `risk` is VaR and ES in money, negative for a loss; shape (2, levels), NaN if the fit failed.
     `shares` has each position's part of it and sums to 1, unless there is no risk to share.
     `netting` is how many times more the positions move one by one than together.
     """

@@ -37,6 +37,8 @@ class Health:
 
 
 class Metrics(Health):
+    """The monitor's metrics of itself. `SymbolSeries` has those of its symbols."""
+
     def __init__(self) -> None:
         super().__init__("riskmon")
         self.bars = self._counter("bars", "Messages read, by outcome.", "outcome", _OUTCOMES)

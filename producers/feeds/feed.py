@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class FeedSettings:
+    """What a feed follows, and how long it waits."""
+
     symbols: Sequence[str]
     topic: str
     history_days: int
@@ -39,6 +41,8 @@ class FeedSettings:
 
 
 class Feed:
+    """A vendor's live bars on their way to Kafka, with gaps filled from its history."""
+
     def __init__(
         self,
         vendor: Vendor,

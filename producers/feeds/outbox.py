@@ -20,6 +20,8 @@ _OUTAGE_SECONDS = 5
 
 
 class Outbox:
+    """The queue of a feed's unacknowledged bars, and the loop that sends them."""
+
     def __init__(self, broker: KafkaConfig, topic: str, status: Status, backoff: Backoff) -> None:
         self._broker = broker
         self._topic = topic

@@ -84,6 +84,8 @@ class Row(NamedTuple):
 
 
 class Socket(Protocol):
+    """A websocket, as a vendor's protocol uses it."""
+
     async def send(self, message: Mapping[str, Any]) -> None: ...
 
     async def expect(self, field: str, value: object) -> None:
@@ -91,6 +93,8 @@ class Socket(Protocol):
 
 
 class Api(Protocol):
+    """A REST API, as a vendor's protocol uses it."""
+
     async def get(self, path: str, query: Mapping[str, str | int], shape: type[Page]) -> Page:
         """One page of JSON, however many attempts it takes."""
 

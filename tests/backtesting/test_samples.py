@@ -15,12 +15,12 @@ from monitor.backtesting.samples import (
 )
 from monitor.backtesting.scores import score_all
 from monitor.engine.results import DailyResult
-from monitor.engine.symbols.batch import estimate_daily, estimate_forecasts
 from monitor.files import ReadOptions, read_bars
 from monitor.market.calendars import Calendars
 from monitor.risk.estimator import Estimate
 from monitor.risk.method import Method, Quality
 from tests.support.histories import LEVELS, simulated_past
+from tests.support.stepped import estimate_daily, estimate_forecasts
 
 CALENDARS = Calendars()
 NYSE = CALENDARS.default

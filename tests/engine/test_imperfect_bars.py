@@ -5,12 +5,11 @@ import pytest
 
 import monitor
 from monitor import Method
-from monitor.engine.symbols.batch import estimate_daily, estimate_forecasts
 from monitor.errors import RiskmonWarning
 from monitor.risk.method import Quality
 from monitor.store import exports
 from tests.support.bars import CALENDARS, day_of, joined, random_closes, read, sessions, simulated
-from tests.support.stepped import DEFAULTS, expected, stored
+from tests.support.stepped import DEFAULTS, estimate_daily, estimate_forecasts, expected, stored
 
 NO_DRIFT = Method(drift_span=0)
 MONTH = simulated("2025-10-01", 22, ["X"])

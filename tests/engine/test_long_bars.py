@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 
 from monitor import Method
-from monitor.engine.symbols.batch import estimate_daily
 from monitor.kafka import codec
 from monitor.market.calendars import Calendars
 from monitor.risk.estimator import Estimator
 from monitor.risk.method import Quality
 from tests.support.bars import CALENDARS, disordered, joined, read, resampled, sessions, simulated
-from tests.support.stepped import DEFAULTS, SteppedEngine, expected, stored
+from tests.support.stepped import DEFAULTS, SteppedEngine, estimate_daily, expected, stored
 
 MINUTES = simulated("2025-11-25", 4)  # the third is a half day
 DAY = simulated(count=1, symbols=["A"])

@@ -5,10 +5,9 @@ import pandas as pd
 import pytest
 
 import monitor
-from monitor.engine.symbols.batch import estimate_daily
 from monitor.risk.method import Quality
 from tests.support.bars import CALENDARS, read, sessions
-from tests.support.stepped import DEFAULTS
+from tests.support.stepped import DEFAULTS, estimate_daily
 
 KEYS = ["symbol", "session", "level"]
 

@@ -2,7 +2,7 @@
 
 import math
 
-from monitor.engine.symbols.batch import close_all, estimate_daily, estimate_forecasts
+from monitor.engine.symbols.batch import close_all
 from monitor.engine.symbols.engine import NO_LIMITS, SymbolEngine
 from monitor.risk.drift import next_drift
 from monitor.risk.method import Method, Quality
@@ -59,6 +59,18 @@ def stored(database):
         for kind in ("daily", "forecasts", "ahead")
     )
     return daily, forecasts, drifts, ahead
+
+
+def estimate_daily(chunks, method, calendars):
+    """The result of every session that has a bar, by symbol and then session."""
+    changes = close_all(chunks, method, calendars, forecasts=False)
+    return [daily for change in changes for daily in change.daily]
+
+
+def estimate_forecasts(chunks, method, calendars):
+    """The forecasts that the monitor would issue on these bars, by symbol and then session."""
+    changes = close_all(chunks, method, calendars, forecasts=True)
+    return [forecast for change in changes for forecast in change.forecasts]
 
 
 def expected(bars, method=DEFAULTS, calendars=CALENDARS, actions=None):

@@ -22,7 +22,7 @@ _REFRESH_SECONDS = 0.25
 
 
 class Show:
-    """With `any_port`, a port that is taken gives way to a free one."""
+    """The demo's port and table. With `any_port`, a port that is taken gives way to a free one."""
 
     def __init__(self, source: BarSource, address: Listener, any_port: bool) -> None:
         self._source = source

@@ -34,7 +34,7 @@ class BarSource(Protocol):
 
 
 class Replay:
-    """`speed` is a multiple of real time, or None for full speed."""
+    """Recorded or simulated bars. `speed` is a multiple of real time, or None for full speed."""
 
     def __init__(self, bars: Source, speed: float | None, title: str) -> None:
         self.title = title

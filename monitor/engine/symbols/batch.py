@@ -6,7 +6,6 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import date
 
 from monitor.engine.history import History
-from monitor.engine.results import DailyResult, ForecastResult
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import ChangeSet, Records, SymbolState
 from monitor.engine.symbols.engine import SymbolEngine
@@ -55,19 +54,3 @@ def close_all(
         engine.ingest(bars, now=math.inf)
     engine.close_silent(now=math.inf, grace=0)
     return sorted(engine.flush(progress=progress), key=lambda change: change.state.symbol)
-
-
-def estimate_daily(
-    chunks: Iterable[Bars], method: Method, calendars: Calendars
-) -> list[DailyResult]:
-    """The result of every session that has a bar, by symbol and then session."""
-    changes = close_all(chunks, method, calendars, forecasts=False)
-    return [daily for change in changes for daily in change.daily]
-
-
-def estimate_forecasts(
-    chunks: Iterable[Bars], method: Method, calendars: Calendars
-) -> list[ForecastResult]:
-    """The forecasts that the monitor would issue on these bars, by symbol and then session."""
-    changes = close_all(chunks, method, calendars, forecasts=True)
-    return [forecast for change in changes for forecast in change.forecasts]

@@ -37,7 +37,7 @@ _NUMBER = {
 
 
 class Numbers(NamedTuple):
-    """`values` is NaN where a cell is empty, and where it is `unreadable`."""
+    """A column read as numbers. `values` is NaN where a cell is empty or `unreadable`."""
 
     values: NDArray[np.float64]
     unreadable: NDArray[np.bool_]

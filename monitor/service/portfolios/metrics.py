@@ -64,6 +64,8 @@ _Sample = tuple[str, dict[str, object], float]
 
 
 class PortfolioMetrics(Health):
+    """The portfolio service's metrics of itself."""
+
     def __init__(self) -> None:
         super().__init__(PREFIX)
         self.estimates = self._counter("live_estimates", "Live figures published.")
@@ -78,6 +80,8 @@ class PortfolioMetrics(Health):
 
 
 class PortfolioSeries(Collector):
+    """The series of each portfolio."""
+
     def __init__(self, snapshots: PortfolioSnapshots, settings: PortfolioSettings) -> None:
         self._snapshots = snapshots
         self._levels = settings.method.levels

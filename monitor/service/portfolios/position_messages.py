@@ -13,7 +13,7 @@ Row = dict[str, str | int | float | bool | None]
 
 
 class PositionsMessage(msgspec.Struct):
-    """`positions` are rows, or quantities by symbol."""
+    """One portfolio on the topic. `positions` are rows, or quantities by symbol."""
 
     positions: list[Row] | dict[str, float]
     portfolio: str | None = None

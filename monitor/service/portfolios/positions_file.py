@@ -17,7 +17,7 @@ _Version = tuple[int, ...]
 
 
 class PositionsFile:
-    """`portfolios` are those that it held at the start."""
+    """A watched file of positions. `portfolios` are those that it held at the start."""
 
     def __init__(self, path: Path, options: ReadOptions, base_currency: str = "") -> None:
         self._path = path

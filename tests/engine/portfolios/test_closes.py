@@ -6,7 +6,6 @@ import pytest
 
 from monitor.engine.portfolios.limits import RiskLimits
 from monitor.engine.portfolios.window import Status
-from monitor.engine.symbols.batch import estimate_daily, estimate_forecasts
 from monitor.market.calendars import Calendars
 from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method, Quality
@@ -21,6 +20,7 @@ from tests.support.portfolios import (
     rows_of,
     statuses,
 )
+from tests.support.stepped import estimate_daily, estimate_forecasts
 
 FIVE = tuple("ABCDE")
 DAYS = sessions("2025-11-25", 3)  # the third is a half day

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from monitor.engine.portfolios.window import Status
-from monitor.engine.symbols.batch import estimate_daily
 from monitor.risk.method import Method, Quality
 from tests.support.bars import CALENDARS, read, resampled, sessions, simulated
 from tests.support.portfolios import batch, closes, of_symbol, portfolio, statuses, with_ahead
+from tests.support.stepped import estimate_daily
 
 DAYS = sessions("2025-10-01", 24)
 BARS = simulated("2025-10-01", 24, ("A", "B"))
