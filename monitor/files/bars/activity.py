@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from monitor.market.bars import Bars
 
 Minutes = NDArray[np.int64]
+Volumes = NDArray[np.float64]
 
 # Ten years of regular hours are evidence enough, and bound the memory.
 _MAX_MINUTES = 1_000_000
@@ -23,20 +24,19 @@ class Activity:
 
     def __init__(self, blocks: Iterable[Bars], interval: int) -> None:
         self.interval = interval
-        minutes, volume = np.empty(0, dtype=np.int64), np.empty(0)
+        parts: list[tuple[Minutes, Volumes]] = []
         for bars in blocks:
-            minutes = np.concatenate([minutes, bars.minute])
-            volume = np.concatenate([volume, np.fmax(bars.volume, _TRACE)])
-            if not (minutes[1:] > minutes[:-1]).all():
-                order = np.argsort(minutes, kind="stable")
-                firsts = np.flatnonzero(np.diff(minutes[order], prepend=-1))
-                minutes, volume = minutes[order[firsts]], np.add.reduceat(volume[order], firsts)
-            if len(minutes) >= _MAX_MINUTES:
+            minutes, volume = _by_minute(bars.minute, np.fmax(bars.volume, _TRACE))
+            if parts and minutes[0] <= parts[-1][0][-1]:
+                parts = [_by_minute(*_joined([*parts, (minutes, volume)]))]
+            else:
+                parts.append((minutes, volume))
+            if sum(len(part[0]) for part in parts) >= _MAX_MINUTES:
                 break
-        self.minutes = minutes
-        self._before: NDArray[np.float64] = np.concatenate([[0.0], np.cumsum(volume)])
+        self.minutes, volume = _joined(parts)
+        self._before: Volumes = np.concatenate([[0.0], np.cumsum(volume)])
 
-    def volume(self, start: Minutes, stop: Minutes) -> NDArray[np.float64]:
+    def volume(self, start: Minutes, stop: Minutes) -> Volumes:
         return self._before.take(self._index(stop)) - self._before.take(self._index(start))
 
     def bars(self, start: Minutes, stop: Minutes) -> NDArray[np.intp]:
@@ -55,3 +55,16 @@ class Activity:
 
     def _index(self, minutes: Minutes) -> NDArray[np.intp]:
         return np.searchsorted(self.minutes, minutes)
+
+
+def _by_minute(minutes: Minutes, volume: Volumes) -> tuple[Minutes, Volumes]:
+    """The distinct minutes in order, and the volume of each."""
+    if (minutes[1:] > minutes[:-1]).all():
+        return minutes, volume
+    order = np.argsort(minutes, kind="stable")
+    firsts = np.flatnonzero(np.diff(minutes[order], prepend=-1))
+    return minutes[order[firsts]], np.add.reduceat(volume[order], firsts)
+
+
+def _joined(parts: list[tuple[Minutes, Volumes]]) -> tuple[Minutes, Volumes]:
+    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])

@@ -42,7 +42,7 @@ class TradedMinutes:
     """The stretches without a long gap, in the first weeks of the sorted bar starts `minutes`."""
 
     def __init__(self, minutes: Minutes, interval: int) -> None:
-        minutes = minutes[: minutes.searchsorted(minutes[0] + SAMPLE_MINUTES)]
+        minutes = first_weeks(minutes)
         breaks = np.flatnonzero(np.diff(minutes) - interval > MAX_GAP_MINUTES)
         self._starts = minutes[np.append(0, breaks + 1)]
         self._stops = minutes[np.append(breaks, -1)] + interval
@@ -109,6 +109,11 @@ class TradedMinutes:
             np.column_stack([ends - lengths, ends]),
         )
         return np.asarray(np.interp(minutes, times.ravel(), totals.ravel()))
+
+
+def first_weeks(minutes: Minutes) -> Minutes:
+    """As much of these sorted minutes as it takes to show a market's hours."""
+    return minutes[: minutes.searchsorted(minutes[0] + SAMPLE_MINUTES)]
 
 
 @lru_cache(maxsize=8)

@@ -129,7 +129,7 @@ def _runs(blocks: Iterable[Bars]) -> Iterator[tuple[Bars, _Runs]]:
         counted = (gap > 0) & (gap <= _LONGEST_IN_RUN)
         code, minute, gap = code[counted], minute[counted], gap[counted]
         is_new = gap != _previous(gap, code, last_gap)
-        starts = np.flatnonzero(is_new | (np.diff(code, prepend=-1) != 0))
+        starts = np.flatnonzero(is_new | _is_first(code))
         number = np.diff(starts, append=len(is_new))
         code, minute, gap = code[starts], minute[starts], gap[starts]
         length = last_length[code] = number + last_length[code] * ~is_new[starts]
@@ -145,8 +145,14 @@ def _as_steps(gaps: Ints) -> Ints:
 
 def _previous(values: Ints, code: NDArray[np.int32], last: Ints) -> Ints:
     """Each row's predecessor in its symbol, for rows sorted by `code`. Reads and updates `last`."""
-    firsts = np.flatnonzero(np.diff(code, prepend=-1))
+    firsts = np.flatnonzero(_is_first(code))
     previous = np.roll(values, 1)
     previous[firsts] = last[code[firsts]]
     last[code[firsts - 1]] = values[firsts - 1]
     return previous
+
+
+def _is_first(code: NDArray[np.int32]) -> NDArray[np.bool_]:
+    is_first = np.ones(len(code), dtype=np.bool_)
+    is_first[1:] = code[1:] != code[:-1]
+    return is_first

@@ -14,7 +14,7 @@ from monitor.errors import RiskmonError, setting
 from monitor.files.bars.activity import Activity, Minutes
 from monitor.files.bars.clock import Clock, find_clock
 from monitor.files.bars.hours_check import Sample, Series
-from monitor.files.bars.hours_fit import SAMPLE_MINUTES
+from monitor.files.bars.hours_fit import first_weeks
 from monitor.files.bars.intervals import codes_in, find_intervals, lengths, named
 from monitor.files.bars.numbering import numbering_hint
 from monitor.files.bars.rows import RowReader
@@ -125,7 +125,7 @@ class TableReader:
 
     def _find_clock(self, part: _Part) -> None:
         name, activity = self._table.name, Activity(part.blocks(), part.interval)
-        minutes = activity.minutes[activity.minutes < activity.minutes[0] + SAMPLE_MINUTES]
+        minutes = first_weeks(activity.minutes)
         symbols = frozenset(self._codes.symbols[code] for code in part.codes)
         is_guessed = not (self._rows.is_utc or self._options.timezone)
         series = Series(symbols, part.calendar, part.interval, "UTC" if is_guessed else None)

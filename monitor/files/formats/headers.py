@@ -21,7 +21,9 @@ class Heading(NamedTuple):
 
 
 def known_names(row: Row, vocabulary: Container[str]) -> int:
-    return sum(name in vocabulary for name in set(map(plain_name, row)))
+    # Most cells are times and numbers, which are slow to make plain.
+    words = (cell for cell in row if not (cell[:1].isdigit() and cell[-1].isdigit()))
+    return sum(name in vocabulary for name in set(map(plain_name, words)))
 
 
 def usual_width(rows: Sequence[Row]) -> int:

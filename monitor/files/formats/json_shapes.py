@@ -8,6 +8,7 @@ from monitor.files.formats.table import plain_name
 _SYMBOL_KEYS = ("symbol", "ticker", "instrument")
 _DESCRIPTIONS = ("meta", "metadata", "schema")
 _WRAPPERS = ("data", "result", "results", "response", "bars", "candles", "ohlc", "ohlcv", "rows")
+_NESTING = frozenset({dict, list})
 _LONGEST_LIST_CELL = 10  # a row may hold a short list, such as a trade's conditions
 
 
@@ -17,7 +18,7 @@ class SeveralTablesError(Exception):
 
 def rows_of_item(item: Any) -> list[Any]:
     """A line or a list's item is one row, unless it holds rows, as a page of an answer does."""
-    if all(map(is_cell, children(item))):
+    if _NESTING.isdisjoint(map(type, item.values() if type(item) is dict else children(item))):
         return [item]
     return rows_in(item) or [_flattened(item) if isinstance(item, dict) else item]
 
@@ -132,7 +133,7 @@ def children(value: Any) -> list[Any]:
 
 
 def is_cell(value: Any) -> bool:
-    return not isinstance(value, dict | list)
+    return type(value) not in _NESTING
 
 
 def _is_array(value: Any) -> bool:

@@ -24,17 +24,17 @@ MAX_KEYS = 1000
 
 def json_rows(document: Document) -> Iterator[list[Any]]:
     """A header of every key, then a row for each object. Arrays are rows as they stand."""
-    keys: dict[str, None] = {}
+    keys: dict[str, Any] = {}
     for record in _records(document):
         if isinstance(record, dict):
-            keys |= dict.fromkeys(record)
-        if len(keys) > MAX_KEYS:
-            raise _no_records(document)
+            keys |= record
+            if len(keys) > MAX_KEYS:
+                raise _no_records(document)
     if keys:
         yield list(keys)
     for record in _records(document):
         if isinstance(record, dict):
-            yield [record.get(key) for key in keys]
+            yield list(map(record.get, keys))
         else:
             yield record if isinstance(record, list) else [record]
 
