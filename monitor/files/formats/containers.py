@@ -88,7 +88,8 @@ def _file(path: Path, report: Report) -> Iterator[Document]:
         check_size(path, size, MAX_BYTES)
         yield from _Unpacker(path, size, report).open(Document(path, path))
         return
-    with path.open("rb") as pipe, scratch_path() as copy:  # a pipe can be read only once
+    # A pipe can be read only once. A buffered read would hold a signal back until it is full.
+    with path.open("rb", buffering=0) as pipe, scratch_path() as copy:
         size = _Unpacker(path, MAX_BYTES, report).copy(pipe, copy)
         yield from _Unpacker(path, size, report).open(Document(copy, path))
 
