@@ -21,7 +21,7 @@ plain,A,1000,USD
 typo,A,1000,USD
 typo,NONE,1,USD
 typo,B,1,GBP
-"""
+""" + "".join(f"many,{symbol},1,USD\n" for symbol in ("A", *(f"NONE{n}" for n in range(25))))
 
 
 @pytest.fixture(scope="module")
@@ -80,6 +80,8 @@ async def test_it_shows_figures_limits_currencies_stress_and_what_is_left_out(de
     await expect(typo.locator(".doubts")).to_contain_text("NONE unpriced")
     await expect(typo.locator(".doubts")).to_contain_text("B no rate")
     await expect(typo.locator(".limit .tag")).to_have_text(["unknown"])
+    assert "A" in [position["symbol"] for position in figures["many"]["positions"]]
+    await expect(card(page, "many").locator(".doubts")).to_contain_text("and more")
     await expect(page.locator("img")).to_have_count(0)
 
     await page.set_viewport_size({"width": 360, "height": 700})
@@ -117,8 +119,8 @@ async def test_selling_half_in_the_form_halves_the_risk(demo, page):
 
 async def test_figures_of_outdated_positions_say_so_and_pass_no_limit(demo, page):
     plain = card(page, "plain")
-    demo.positions.write_text(POSITIONS + "plain,A,many,USD\n")
+    demo.positions.write_text(POSITIONS + "plain,A,lots,USD\n")
     await expect(plain.locator(".tag")).to_have_text(["not current", "unknown", "breach"])
-    await expect(page.locator("#cards > .doubts")).to_contain_text("many")
+    await expect(page.locator("#cards > .doubts")).to_contain_text("lots")
     demo.positions.write_text(POSITIONS)
     await expect(plain.locator(".tag")).to_have_text(["ok", "breach"])

@@ -5,6 +5,7 @@ import time
 
 from aiohttp import web
 
+from monitor.engine.portfolios.valuation import Valuation
 from monitor.kafka.codec import encode
 from monitor.kafka.messages import SCHEMA_VERSION
 from monitor.service.portfolios import messages
@@ -21,7 +22,7 @@ def portfolio_routes(service: PortfolioService) -> list[web.RouteDef]:
             list(service.snapshots.entries(time.time())),
         )
         portfolios = [
-            messages.live_of(entry, entry.posted, levels, _LISTED)
+            messages.live_of(entry, entry.posted, levels, _listed(entry.posted.valuation))
             for entry in entries
             if entry.posted
         ]
@@ -44,3 +45,8 @@ def portfolio_routes(service: PortfolioService) -> list[web.RouteDef]:
         web.get("/api/portfolios", portfolios),
         web.post("/api/what-if", WhatIfHandler(service).answer),
     ]
+
+
+def _listed(valuation: Valuation) -> int:
+    """Positions in doubt come first, and must not crowd out the largest parts of the risk."""
+    return min(len(valuation.flagged()) + _LISTED, messages.MAX_LISTED)

@@ -44,7 +44,6 @@ function card(portfolio, { outdated }, level) {
       entry("Gross", money(portfolio.gross), `net ${money(portfolio.net)}`),
     ),
     html("div", { class: "limits" }, ...portfolio.limits.map(limit)),
-    ...(portfolio.rejection ? [html("p", { class: "doubts" }, `Newer positions were rejected: ${portfolio.rejection}`)] : []),
     ...doubts(portfolio),
     html("div", { class: "lists ages" }, ...parts(portfolio, column), ...stress(portfolio)),
   );
