@@ -12,6 +12,7 @@ import gc
 import logging
 import os
 import platform
+import sys
 import tempfile
 from contextlib import ExitStack
 from itertools import starmap
@@ -87,11 +88,12 @@ async def _measure_services(options: argparse.Namespace, folder: Path) -> None:
             clients = Clients(broker, publisher)
             await _fill(clients, sizes, options, folder)
             if monitors:
+                print(f"\n{options.symbols:,} symbols, with {options.rows} sessions of result rows")
                 await stream.live_day(clients, monitors, options.symbols, options.bursts)
+                _print_figures(monitors)
                 if "backlog" in options.parts:
                     await stream.backlog(clients, monitors, options.symbols, folder)
-                print(f"\n{options.symbols:,} symbols, with {options.rows} sessions of result rows")
-                _print_figures(monitors)
+                    _print_figures(monitors)
             if holder:
                 await portfolios.live_day(clients, holder, options.bursts)
                 print(f"\n{portfolios.PORTFOLIOS} portfolios of {portfolios.POSITIONS} positions")
@@ -134,6 +136,9 @@ def _print_figures(deployments: list[Deployment]) -> None:
         for name, figure in first.figures.items()
     )
     print_rows(["measure", *columns], rows, "table")
+    sys.stdout.flush()
+    for each in deployments:
+        each.figures.clear()
 
 
 if __name__ == "__main__":

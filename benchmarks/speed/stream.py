@@ -66,9 +66,9 @@ async def backlog(
 ) -> None:
     """The rest of the day that `live_day` opened, with its close, all waiting in Kafka."""
     for minute in islice(market.minutes(symbols, 391), 389):
-        await asyncio.gather(
-            *(clients.publisher.publish(each.topic, minute) for each in deployments)
-        )
+        for each in deployments:
+            await clients.publisher.publish(each.topic, minute, in_flight=len(minute))
+    await clients.publisher.publish(deployments[0].topic, [])
     for each in deployments:
         async with clients.reader(LIVE) as live, clients.reader(*CLOSES) as closes:
             each.start(clients)

@@ -49,6 +49,7 @@ class Publisher:
         self._timeout = None if patient else DELIVERY_TIMEOUT_SECONDS
         self._producer: AIOKafkaProducer | None = None
         self._running = AsyncExitStack()
+        self._one_call = asyncio.Lock()
         self._deliveries: deque[tuple[asyncio.Future[Any], int]] = deque()  # with its messages
 
     async def __aenter__(self) -> Self:
@@ -64,7 +65,7 @@ class Publisher:
         Raises `TopicRefusedError`, after which it can be used again, or one of `OUTAGES`.
         """
         try:
-            async with asyncio.timeout(self._timeout):
+            async with self._one_call, asyncio.timeout(self._timeout):
                 await self._deliver(topic, messages, in_flight)
         except KafkaError as error:
             # A failed batch leaves a hole in an idempotent producer's sequence numbers.

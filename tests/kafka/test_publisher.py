@@ -1,3 +1,4 @@
+import asyncio
 import json
 
 from aiokafka.partitioner import DefaultPartitioner
@@ -21,7 +22,8 @@ async def test_messages_keep_their_order_across_batches_and_are_all_counted(apac
     async with Publisher(apache_broker) as publisher:
         await publisher.publish(prefix, keyed[:3000], in_flight=500)
         assert publisher.acknowledged >= 2500
-        await publisher.publish(prefix, keyed[3000:])
+        halves = keyed[3000:3500], keyed[3500:]
+        await asyncio.gather(*(publisher.publish(prefix, half) for half in halves))
         assert publisher.acknowledged == 4000
     found = await read_topic(apache_broker, prefix, lambda messages: len(messages) >= 4000)
     assert sorted(found, key=lambda message: message[0]) == sorted(sent)
