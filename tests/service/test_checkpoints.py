@@ -13,7 +13,7 @@ from monitor.service.symbols import checkpoints
 from monitor.service.symbols.processor import SymbolProcessor
 from monitor.service.symbols.service import SymbolService
 from monitor.service.symbols.settings import SymbolSettings
-from monitor.store import Database, Store, leases
+from monitor.store import Database, FencedError, Store, StoreUnavailableError, leases
 from monitor.tasks import race
 from tests.support.bars import CALENDARS, simulated
 from tests.support.stepped import DEFAULTS, expected, stored
@@ -28,6 +28,7 @@ TOPIC.insert(DAY + 7, (None, b"junk"))
 def one_symbol_a_slice(monkeypatch):
     monkeypatch.setattr(checkpoints, "_SYMBOLS_AT_ONCE", 1)
     monkeypatch.setattr(checkpoints, "_SLICE_SECONDS", 0)
+    monkeypatch.setattr(checkpoints, "_PART_SECONDS", 0)
 
 
 @pytest.fixture
@@ -73,6 +74,25 @@ def test_a_crash_after_any_slice_loses_no_bar_and_rejects_a_message_once(store, 
     assert stored(store.database) == expected(BARS)
     kinds = [message.kind for message in store.unsent([0], 1, 1000).values()]
     assert (kinds.count("rejected"), kinds.count("daily")) == (1, 12)
+
+
+def test_no_part_is_stored_after_one_that_failed(store, monkeypatch):
+    monkeypatch.setattr(checkpoints, "_SLICE_SECONDS", 1000)
+    processor, write = start(store), store.write
+
+    def failing(changes, *rest):
+        if changes[0].state.symbol == "C":
+            raise StoreUnavailableError("the disk is full")
+        write(changes, *rest)
+
+    monkeypatch.setattr(store, "write", failing)
+    read_up_to(processor, DAY)
+    with pytest.raises(StoreUnavailableError):
+        processor.save_slice()
+    with pytest.raises(FencedError):
+        processor.save_slice()
+    assert set(store.states("ABCD")) == {"A", "B"}
+    assert start(store).lease.offsets == {0: 0}
 
 
 def test_a_symbol_gets_its_live_estimate_as_soon_as_its_own_slice_is_stored(store):

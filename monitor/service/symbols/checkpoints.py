@@ -1,14 +1,15 @@
 """A checkpoint in slices, so that a close of many symbols holds up no live estimate for long."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from monitor.engine.state import ChangeSet
 from monitor.engine.symbols.engine import SymbolEngine
 from monitor.kafka.messages import Outgoing
 
-_SLICE_SECONDS = 0.2
-_SLICE_SYMBOLS = 2048  # bounds the write, which the seconds leave out
+_SLICE_SECONDS = 0.4
+_PART_SECONDS = 0.08
+_PART_SYMBOLS = 512  # bounds the write, which the seconds leave out
 _SYMBOLS_AT_ONCE = 64
 
 
@@ -31,10 +32,19 @@ class Checkpoint:
     def is_complete(self) -> bool:
         return self._flushed >= len(self._symbols)
 
-    def next_slice(self) -> list[ChangeSet]:
-        """The changes of some more symbols, which must be stored before the engine is used."""
-        deadline, changes = time.monotonic() + _SLICE_SECONDS, list[ChangeSet]()
-        for _ in range(0, _SLICE_SYMBOLS, _SYMBOLS_AT_ONCE):
+    def next_slice(self) -> Iterator[list[ChangeSet]]:
+        """The changes of some more symbols, in parts, so that one is written as the next is made.
+
+        All must be stored before the engine is used for anything else.
+        """
+        deadline = time.monotonic() + _SLICE_SECONDS
+        yield self._next_part()
+        while not self.is_complete and time.monotonic() < deadline:
+            yield self._next_part()
+
+    def _next_part(self) -> list[ChangeSet]:
+        deadline, changes = time.monotonic() + _PART_SECONDS, list[ChangeSet]()
+        for _ in range(0, _PART_SYMBOLS, _SYMBOLS_AT_ONCE):
             start, self._flushed = self._flushed, self._flushed + _SYMBOLS_AT_ONCE
             changes += self._engine.flush(self._symbols[start : self._flushed])
             if self.is_complete or time.monotonic() >= deadline:

@@ -8,6 +8,7 @@ import logging
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
@@ -99,15 +100,18 @@ class SymbolProcessor:
             self._rejected, self.unsaved_since = [], math.inf
         checkpoint = self._checkpoint
         labels = self._settings.method.levels, self._store.fingerprint
-        with self._whole_or_never():
-            changes = checkpoint.next_slice()
-            outgoing = [m for change in changes for m in messages.of_change(change, *labels)]
-            if checkpoint.is_complete:
-                self._checkpoint, self._stored_offsets = None, checkpoint.offsets
-                outgoing[:0] = checkpoint.rejected
-            lease = PartitionLease(self.lease.owner, self._stored_offsets)
-            self._store.write(changes, outgoing, lease)
-        self._count(changes)
+        with self._whole_or_never(), ThreadPoolExecutor(1) as writer:
+            written: Future[None] | None = None
+            for changes in checkpoint.next_slice():
+                outgoing = [m for change in changes for m in messages.of_change(change, *labels)]
+                if checkpoint.is_complete:
+                    self._checkpoint, self._stored_offsets = None, checkpoint.offsets
+                    outgoing[:0] = checkpoint.rejected
+                if written:  # after a failure, no later part may be stored
+                    written.result()
+                written = writer.submit(self._write, changes, outgoing, self._stored_offsets)
+            if written:
+                written.result()
         safe = {p: offset for p, offset in checkpoint.offsets.items() if offset is not None}
         return safe if checkpoint.is_complete else None
 
@@ -120,6 +124,12 @@ class SymbolProcessor:
             if result.ahead and result.ahead.is_suspect_split:
                 self._name_suspect(SuspectSplit(result.symbol, result.session))
         return [(result.symbol.encode(), messages.live(result, levels)) for result in results]
+
+    def _write(
+        self, changes: list[ChangeSet], outgoing: list[Outgoing], offsets: dict[int, int | None]
+    ) -> None:
+        self._store.write(changes, outgoing, PartitionLease(self.lease.owner, offsets))
+        self._count(changes)
 
     @contextmanager
     def _whole_or_never(self) -> Iterator[None]:
