@@ -6,7 +6,6 @@ import subprocess
 import sys
 import time
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -58,9 +57,13 @@ class Deployment:
             await clients.publisher.publish(self.topic, minute)
         self.start(clients, workers=1)
         await self.until_ready()
-        accepted = minutes_today * len(market.ORIGINALS)
-        bars = partial(self.monitors[0].metric, "bars_total", outcome="accepted")
-        await asyncio.to_thread(eventually, lambda: bars() == accepted, "the open session")
+        monitor, bars = self.monitors[0], minutes_today * len(market.ORIGINALS)
+
+        def is_done() -> bool:  # with an estimate, which leaves nothing to compile
+            is_read = monitor.metric("bars_total", outcome="accepted") == bars
+            return is_read and monitor.metric("live_estimates_total") > 0
+
+        await asyncio.to_thread(eventually, is_done, "the open session")
         self.stop()
 
     def start(self, clients: Clients, workers: int | None = None) -> None:
