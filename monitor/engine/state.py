@@ -15,6 +15,8 @@ from monitor.engine.session_bars import SessionBars
 from monitor.engine.suspect_prices import SuspectPrices
 from monitor.market.actions import Action
 
+SYMBOLS_PER_READ = 500  # of their bars, which bounds the memory that it takes
+
 
 class SymbolState(msgspec.Struct, gc=False):
     """Where a symbol stands in the store.

@@ -1,7 +1,8 @@
 """The services' HTTP port: the live page, the portfolios, metrics and health."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import chain
 
 from aiohttp import web
 from prometheus_client import ProcessCollector, generate_latest
@@ -22,10 +23,10 @@ def application(
     process = ProcessCollector(registry=None)
     symbol_series = _symbol_series(monitor) if monitor else list
 
-    def exposition() -> list[bytes]:
+    def exposition() -> Iterable[bytes]:
         by_symbol = symbol_series()  # first, as it counts the symbols that it omits
         own = [generate_latest(each.registry) for each in metrics]
-        return [generate_latest(process), *own, *by_symbol]
+        return chain([generate_latest(process), *own], by_symbol)
 
     app = status_application(
         exposition, lambda: [problem for each in metrics for problem in each.problems.values()]
@@ -35,12 +36,12 @@ def application(
     return app
 
 
-def _symbol_series(monitor: SymbolService) -> Callable[[], list[bytes]]:
+def _symbol_series(monitor: SymbolService) -> Callable[[], Iterable[bytes]]:
     series = SymbolSeries(monitor.settings.method, monitor.settings.freshness)
 
-    def render() -> list[bytes]:
+    def render() -> Iterable[bytes]:
         trackers, limit = monitor.trackers(), monitor.settings.max_series_symbols
         monitor.metrics.omitted.inc(max(len(trackers) - limit, 0))
-        return list(series.render(trackers[:limit], time.time()))
+        return series.render(trackers[:limit], time.time())
 
     return render

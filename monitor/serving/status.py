@@ -12,12 +12,13 @@ Problems = Callable[[], Iterable[str | None]]
 
 
 def status_application(
-    exposition: Callable[[], list[bytes]], problems: Problems, *, strict_health: bool = False
+    exposition: Callable[[], Iterable[bytes]], problems: Problems, *, strict_health: bool = False
 ) -> web.Application:
     """An application to which more routes can be added.
 
-    `exposition` gives the parts of a scrape, and runs off the event loop. /readyz fails while
-    there are `problems`; with `strict_health`, so does /healthz.
+    `exposition` runs off the event loop, and gives the parts of a scrape, which may be joined only
+    as they are sent. /readyz fails while there are `problems`; with `strict_health`, so does
+    /healthz.
     """
     disable_created_metrics()  # type: ignore[no-untyped-call]
     one_scrape = asyncio.Lock()
@@ -26,7 +27,6 @@ def status_application(
         async with one_scrape:
             parts = await asyncio.to_thread(exposition)
         response = web.StreamResponse(headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
-        response.content_length = sum(map(len, parts))
         await response.prepare(request)
         for part in parts:
             await response.write(part)

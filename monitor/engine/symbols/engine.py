@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.engine.results import LiveResult
-from monitor.engine.state import ChangeSet, StateStore, SymbolState
+from monitor.engine.state import SYMBOLS_PER_READ, ChangeSet, StateStore, SymbolState
 from monitor.engine.symbols import live
 from monitor.engine.symbols.flushing import Settler, seal
 from monitor.engine.symbols.routing import IngestResult, place, route
@@ -65,17 +65,8 @@ class SymbolEngine:
         missing = [symbol for symbol in symbols if symbol not in self.trackers]
         if self._limits.max_symbols is not None:
             missing = missing[: self._limits.max_symbols - len(self.trackers)]
-        states = self._store.states(missing)
-        bars = self._store.bars([(state.symbol, state.last_session) for state in states.values()])
-        for symbol in missing:
-            group = self._group(self._calendars.name_for(symbol))
-            state = states.get(symbol) or SymbolState(symbol, group.calendar.name)
-            tracker = SymbolTracker(state, group.calendar, group.buffers, group.buffers.allocate())
-            self.trackers[symbol] = group.trackers[tracker.row] = tracker
-            group.buffers.state["heard_at"][tracker.row] = state.heard_at
-            if state.version:
-                tracker.resume(bars[symbol, state.last_session])
-                self._unsettled[symbol] = tracker
+        for start in range(0, len(missing), SYMBOLS_PER_READ):
+            self._load(missing[start : start + SYMBOLS_PER_READ])
 
     def ingest(self, bars: Bars, now: float, partition: int | None = None) -> IngestResult:
         """Apply a batch of bars from one partition. Their times may be in any order."""
@@ -168,6 +159,19 @@ class SymbolEngine:
         return live.day_so_far(
             self._groups[tracker.calendar.name], tracker, self._estimator, self._store
         )
+
+    def _load(self, missing: list[str]) -> None:
+        states = self._store.states(missing)
+        bars = self._store.bars([(state.symbol, state.last_session) for state in states.values()])
+        for symbol in missing:
+            group = self._group(self._calendars.name_for(symbol))
+            state = states.get(symbol) or SymbolState(symbol, group.calendar.name)
+            tracker = SymbolTracker(state, group.calendar, group.buffers, group.buffers.allocate())
+            self.trackers[symbol] = group.trackers[tracker.row] = tracker
+            group.buffers.state["heard_at"][tracker.row] = state.heard_at
+            if state.version:
+                tracker.resume(bars[symbol, state.last_session])
+                self._unsettled[symbol] = tracker
 
     def _group(self, name: str) -> CalendarGroup:
         if name not in self._groups:

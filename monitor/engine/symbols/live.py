@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.engine.ahead.results import Ahead
 from monitor.engine.results import LiveResult
-from monitor.engine.state import StateStore
+from monitor.engine.state import SYMBOLS_PER_READ, StateStore
 from monitor.engine.symbols.tracker import CalendarGroup, SymbolTracker
 from monitor.risk.arrays import Ints
 from monitor.risk.estimator import Estimator
@@ -21,7 +21,9 @@ def update(
     state = group.buffers.state
     rows = np.array([tracker.row for tracker in trackers], dtype=np.int64)
     reaching_back = compress(trackers, state["filled"][rows] < state["minutes"][rows])
-    _load_tails(group, [tracker for tracker in reaching_back if not tracker.has_tail], store)
+    tailless = [tracker for tracker in reaching_back if not tracker.has_tail]
+    for start in range(0, len(tailless), SYMBOLS_PER_READ):
+        _load_tails(group, tailless[start : start + SYMBOLS_PER_READ], store)
     for tracker in compress(trackers, state["modelled"][rows] == 0):
         group.ahead.open(tracker.row, tracker.open_session())
     through = state["through"][rows]

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -106,15 +106,16 @@ class SymbolSeries:
         self._live = GaugeBlock(LIVE_FAMILIES, labels)
 
     def render(self, trackers: Sequence[SymbolTracker], now: float) -> Iterator[bytes]:
-        """The exposition text, a family at a time."""
+        """The exposition text as of this call. Each family is joined only when it is reached."""
         self._texts = {tracker: self._refreshed(tracker) for tracker in trackers}
-        texts = self._texts.values()
-        yield from self._live.exposition([text.live_lines for text in texts])
-        yield from self._summary.exposition([text.summary_lines for text in texts])
-        yield from self._ahead.live.exposition([text.ahead_lines for text in texts])
-        yield from self._ahead.scores.exposition([text.scores_lines for text in texts])
-        calendars = {tracker.calendar for tracker in trackers}
-        yield from self._calendar.exposition([self._hours(each, now) for each in calendars])
+        texts, calendars = self._texts.values(), {tracker.calendar for tracker in trackers}
+        return chain(
+            self._live.exposition([text.live_lines for text in texts]),
+            self._summary.exposition([text.summary_lines for text in texts]),
+            self._ahead.live.exposition([text.ahead_lines for text in texts]),
+            self._ahead.scores.exposition([text.scores_lines for text in texts]),
+            self._calendar.exposition([self._hours(each, now) for each in calendars]),
+        )
 
     def _refreshed(self, tracker: SymbolTracker) -> _Text:
         text = self._texts.get(tracker)
