@@ -50,7 +50,7 @@ def test_a_correct_model_is_rejected_about_one_time_in_twenty():
     assert rejected["kupiec"].between(0.025, 0.075).all()
     assert rejected[["kupiec", "z2"]].mean().between(0.038, 0.062).all()
     assert (rejected[["z1", "christoffersen", "dm"]] <= 0.075).all(axis=None)
-    assert (rejected["naive"].drop("30m") > 0.3).all()
+    assert (rejected["naive"].drop("30m", level=0) > 0.3).all()
 
 
 @pytest.mark.parametrize("horizon", ["close", "1d"])
