@@ -44,6 +44,8 @@ class Position(msgspec.Struct, gc=False):
 
 
 class Ahead(msgspec.Struct, gc=False):
+    """The figures over one horizon, from now until `end`."""
+
     horizon: str
     end: str
     quality: str
@@ -51,6 +53,8 @@ class Ahead(msgspec.Struct, gc=False):
 
 
 class Figures(msgspec.Struct, tag_field="kind"):
+    """A portfolio at one minute: the fields that `live` and `close` messages share."""
+
     schema: int
     portfolio: str
     session: date | None

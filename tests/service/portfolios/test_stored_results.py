@@ -94,6 +94,7 @@ def test_a_backfilled_correction_reaches_the_figures_without_a_restart(database,
     bench = Bench(database, [PAIR])
     bench.read(BARS)
     store_as_monitor(database, BARS)
+    bench.wait()
     before = bench.forecasts()
     SteppedEngine(database).feed(corrected(number))
     for _ in range(2):
