@@ -5,6 +5,7 @@ python -m tests.service.released.make
 
 import gzip
 import json
+from datetime import date
 from importlib import metadata
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,14 +13,19 @@ from tempfile import TemporaryDirectory
 import sqlalchemy as sa
 
 from monitor.kafka import messages
-from monitor.store import Database, exports, leases
-from monitor.store.portfolios import PortfolioStore
+from monitor.market.actions import Action
+from monitor.store import Database, exports, leases, queries
+from monitor.store.positions import PositionStore
+from tests.service.portfolios.bench import Bench
 from tests.support.bars import day_of, joined, simulated, write_csv
-from tests.support.portfolios import closes, portfolio
+from tests.support.portfolios import portfolio
 from tests.support.stepped import DEFAULTS, NOW, SteppedEngine
 
 FOLDER = Path(__file__).parent
-VIEWS = ("daily", "forecasts", "outcomes", "portfolios")
+VIEWS = (
+    *("daily", "forecasts", "outcomes", "ahead"),
+    *("portfolios", "portfolios_ahead", "portfolio_outcomes"),
+)
 
 
 def contents(database):
@@ -28,19 +34,31 @@ def contents(database):
         f"{kind} revisions": [
             row._asdict() for row in exports.results(database, kind, revisions=True)
         ]
-        for kind in ("daily", "forecasts")
+        for kind in ("daily", "forecasts", "ahead")
     }
     with database.reading() as connection:
         for view in VIEWS:
             found[view] = [
                 row._asdict() for row in connection.execute(sa.text(f"SELECT * FROM {view}"))
             ]
+        found["actions"] = [
+            {"symbol": symbol, "session": day, **action._asdict()}
+            for (symbol, day), action in queries.actions(connection).items()
+        ]
+    held = PositionStore(database, "risk.positions").portfolios()
+    found["positions"] = [
+        {"portfolio": name, "symbol": symbol, "quantity": quantity}
+        for name, each in held.items()
+        for symbol, quantity in zip(each.symbols, each.quantities, strict=True)
+    ]
     return json.loads(json.dumps(found, default=str))
 
 
 def main():
-    """Two years, a revision, an empty day, an open session, unsent messages and a portfolio."""
+    """Two years, a revision, an empty day, an open session, unsent messages, an action and a
+    portfolio."""
     name = metadata.version("riskmon")
+    assert not (FOLDER / f"{name}.db.gz").exists(), f"{name} already has its sample"
     market = simulated("2025-12-30", 4, ["SIM.A", "SIM.B"])[:-300]
     correction = market[[779]]
     correction.close[:] += 0.5
@@ -48,7 +66,14 @@ def main():
     with TemporaryDirectory() as scratch:
         path = Path(scratch, "risk.db")
         with Database(f"sqlite:///{path}") as database:
-            stepped, lease = SteppedEngine(database), leases.acquire(database, "market.bars", [0])
+            stepped = SteppedEngine(database, actions={("SIM.A", date(2026, 1, 2)): Action(1, 0.5)})
+            pair = portfolio(**{"SIM.A": 100, "SIM.B": -50})
+            PositionStore(database, "risk.positions").save({pair.name: pair})
+            service = Bench(database, [pair])
+            for day in range(3):
+                service.read(market[780 * day : 780 * (day + 1)])
+                service.forecasts()
+            lease = leases.acquire(database, "market.bars", [0])
             for bars in parts:
                 stepped.engine.ingest(bars, NOW, partition=0)
                 changes, labels = (
@@ -58,8 +83,6 @@ def main():
                 unsent = [m for change in changes for m in messages.of_change(change, *labels)]
                 lease.offsets[0] = (lease.offsets[0] or 0) + len(bars)
                 stepped.store.write(changes, unsent, lease)
-            [close] = closes([portfolio(**{"SIM.A": 100, "SIM.B": -50})], market[:780])
-            PortfolioStore(database, DEFAULTS).record("XNYS", [(close, 780)])
             held = contents(database) | {"unsent": len(stepped.store.unsent([0], 1, 1000))}
         files = {
             "db": path.read_bytes(),

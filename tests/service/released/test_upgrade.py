@@ -16,7 +16,7 @@ from pandas.testing import assert_frame_equal
 
 from monitor import store
 from monitor.errors import RiskmonError
-from monitor.store import Database, exports, leases
+from monitor.store import Database, exports, leases, queries
 from monitor.store.database import VERSION_TABLE
 from tests.service.released.make import FOLDER, contents
 from tests.service.test_store import redo
@@ -84,7 +84,9 @@ def test_a_released_store_opens_whole_and_carries_on(release, store_url, tmp_pat
         stepped.restart()
         stepped.feed(later)
         stepped.finish()
-        daily, forecasts, _, ahead = expected(joined(bars, later))
+        with database.reading() as connection:
+            actions = queries.actions(connection)
+        daily, forecasts, _, ahead = expected(joined(bars, later), actions=actions)
         assert_rows_equal(stored(database)[0], daily)
         assert_rows_equal(stored(database)[3], ahead)
         # Forecasts stay as they were issued, unless a correction or `recompute` revises them.
