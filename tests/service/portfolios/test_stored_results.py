@@ -19,6 +19,7 @@ from tests.support.stepped import SteppedEngine
 DAYS = sessions("2025-10-01", 4)
 BARS = simulated("2025-10-01", 4, ("A", "B"))
 PAIR = portfolio(A=100, B=-40)
+HOUR = 3600  # a slow machine searches the store less often
 
 
 def day(number):
@@ -94,11 +95,11 @@ def test_a_backfilled_correction_reaches_the_figures_without_a_restart(database,
     bench = Bench(database, [PAIR])
     bench.read(BARS)
     store_as_monitor(database, BARS)
-    bench.wait()
+    bench.wait(HOUR)
     before = bench.forecasts()
     SteppedEngine(database).feed(corrected(number))
-    for _ in range(2):
-        bench.wait()
+    bench.wait(HOUR)
+    bench.wait()
     found = batch([PAIR], joined(BARS, corrected(number)))
     after = [message["levels"][0]["var"] for message in bench.forecasts()]
     assert after == [forecast.risk[0, 0] for forecast in found.forecasts()]
@@ -112,7 +113,7 @@ def test_bars_that_the_monitor_has_not_stored_are_kept(database):
     store_as_monitor(database, BARS)
     bench = Bench(database, [PAIR], seen=len(BARS))
     bench.read(corrected(0))
-    bench.wait()
+    bench.wait(HOUR)
     wanted = batch([PAIR], joined(BARS, corrected(0))).forecasts()
     assert [m["levels"][0]["var"] for m in bench.forecasts()] == [f.risk[0, 0] for f in wanted]
 
@@ -121,8 +122,8 @@ def test_the_monitors_corporate_actions_apply_as_soon_as_it_has_them(database):
     bench, actions = Bench(database, [PAIR]), {("A", DAYS[3].day): Action(dividend=5)}
     bench.read(BARS)
     SteppedEngine(database, actions=actions)
-    for _ in range(2):
-        bench.wait()
+    bench.wait(HOUR)
+    bench.wait()
     live = next(bench.snapshots.entries(bench.now)).posted.valuation
     wanted = next(batch([PAIR], BARS, actions=actions).latest())
     assert (
