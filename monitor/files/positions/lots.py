@@ -28,6 +28,11 @@ class Lot(NamedTuple):
     section: Section
     columns: Columns
 
+    @property
+    def base_currency(self) -> str:
+        """As its row or its statement gives it; empty if neither does."""
+        return self.at(self.columns.base_currency) or self.entry.context.base_currency
+
     def at(self, column: int | None) -> str:
         return self.entry.row.at(column)
 

@@ -75,15 +75,19 @@ def read_portfolio(
     rows: Sequence[Mapping[str, Any]] | Mapping[str, float],
     report: Report,
     base_currency: str,
+    stated_base: str = "",
 ) -> Portfolio:
-    """All of the rows as one portfolio, which is flat if there are none."""
-    base_currency = currency_code(base_currency)
+    """All of the rows as one portfolio, which is flat if there are none.
+
+    `stated_base` is the source's own base currency, which `base_currency` overrides.
+    """
+    base_currency = currency_code(base_currency or stated_base)
     if not rows:
         return portfolio_of(name, [], base_currency)
     lots, findings = _read(rows, ReadOptions(), report)
     lots = without_repeats([lot._replace(portfolio=name) for lot in lots], findings)
     findings.refuse_if_faulty()
-    portfolio = _portfolio(name, lots, base_currency, findings)
+    portfolio = _portfolio(name, lots, base_currency, findings, stated_base)
     findings.tell(report)
     return portfolio
 
@@ -207,12 +211,18 @@ def _roles(section: Section, columns: Columns) -> str:
     )
 
 
-def _portfolio(name: str, lots: Sequence[Lot], base_currency: str, findings: Findings) -> Portfolio:
-    stated = (lot.at(lot.columns.base_currency) or lot.entry.context.base_currency for lot in lots)
-    bases = {base_currency} if base_currency else set(map(currency_code, stated)) - {""}
+def _portfolio(
+    name: str, lots: Sequence[Lot], base_currency: str, findings: Findings, stated_base: str = ""
+) -> Portfolio:
+    stated = [currency_code(lot.base_currency or stated_base) for lot in lots]
+    bases = {base_currency} if base_currency else set(stated) - {""}
     if len(bases) > 1:
         raise RiskmonError(f"the portfolio {name} has several base currencies; keep one")
-    holdings = [lot.entry.holding for lot in lots]
+    # What names no currency is in its source's base, even where the figures are in another.
+    holdings = [
+        each if each.currency or own in bases else each._replace(currency=own)
+        for each, own in zip((lot.entry.holding for lot in lots), stated, strict=True)
+    ]
     portfolio = portfolio_of(name, holdings, next(iter(bases), ""))
     for position in portfolio.unmodelled:
         text = "these are not modelled, and count as unmeasured"

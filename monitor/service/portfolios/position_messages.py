@@ -38,4 +38,4 @@ def decode_positions(name: str, value: bytes, base_currency: str, report: Report
         raise RiskmonError(f"it is not JSON such as {example}: {str(error)[:200]}") from None
     if message.portfolio not in (None, name):
         raise RiskmonError("its key and its field portfolio differ; make them agree")
-    return read_portfolio(name, message.positions, report, base_currency or message.base_currency)
+    return read_portfolio(name, message.positions, report, base_currency, message.base_currency)

@@ -26,8 +26,8 @@ def check(held):
         raise RiskmonError("on another calendar")
 
 
-def started(database, topic="positions"):
-    positions = LivePositions(PositionStore(database, topic), check, PortfolioMetrics(), "")
+def started(database, topic="positions", base=""):
+    positions = LivePositions(PositionStore(database, topic), check, PortfolioMetrics(), base)
 
     def receive(*records):
         positions.apply(records)
@@ -132,3 +132,16 @@ def test_a_restart_after_compaction_loses_none(store_url):
         assert [each.name for each in before.portfolios] == ["desk", "futures"]
         assert started(database)(record(BAD)) == before
         assert started(database, "another")() == ([], {})
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        {"base_currency": "JPY", "positions": {"A": 1}},
+        {"positions": [{"symbol": "A", "quantity": 1, "base_currency": "JPY"}]},
+    ],
+)
+def test_another_base_currency_converts_what_was_in_the_stated_one(tmp_path, message):
+    with Database(f"sqlite:///{tmp_path}/risk.db") as database:
+        [found] = started(database, base="USD")(record(message)).portfolios
+    assert (found.currencies, found.base_currency) == (("JPY",), "USD")
