@@ -76,6 +76,19 @@ def test_a_trade_in_another_market_ends_the_realized_figure(bars):
     pd.testing.assert_frame_equal(after.loc[["1d"], RISK], expected)
 
 
+def test_leaving_a_market_gives_the_figures_of_a_portfolio_without_it(bars):
+    after = step(monitor.what_if(HELD | {"COIN": 5}, {"COIN": -5}, bars), "after")
+    expected = really_held(HELD, bars, "realized,1d")
+    pd.testing.assert_frame_equal(after.loc[["realized", "1d"], RISK], expected)
+
+
+def test_cash_without_a_rate_does_not_pass_for_a_harmless_trade(bars):
+    trades = [{"symbol": "EUR", "quantity": 10, "currency": "EUR", "asset class": "cash"}]
+    with pytest.warns(RiskmonWarning):
+        rows = monitor.what_if(HELD, trades, bars, base_currency="USD")
+    assert set(rows[rows["step"] == "trade"]["quality"]) == {"no_rate"}
+
+
 def test_a_trade_without_bars_does_not_pass_for_a_harmless_one(bars):
     with pytest.warns(RiskmonWarning, match="TYPO .* has no price"):
         rows = monitor.what_if(HELD, {"TYPO": 1}, bars)

@@ -69,7 +69,7 @@ class Lines:
         return cls(
             names=(
                 *portfolio.symbols,
-                *(f"FX:{c}" for c in currencies),
+                *map(currency_line_name, currencies),
                 *(p.symbol for p in others),
             ),
             quantities=quantities,
@@ -122,6 +122,10 @@ class Lines:
         before = (self.exposures - self.by_currency(gains))[at]
         gains[at] = -before * np.expm1(-self.signs[at] * rate_returns)
         return np.where(self.exposures == 0, 0.0, gains)
+
+
+def currency_line_name(currency: str) -> str:
+    return f"FX:{currency}"
 
 
 def total(amounts: Floats) -> float:

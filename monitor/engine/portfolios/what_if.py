@@ -5,10 +5,12 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
+from monitor.engine.portfolios.lines import currency_line_name
 from monitor.engine.portfolios.valuation import AnyHorizon, Valuation
 from monitor.engine.portfolios.window import Status
 from monitor.errors import RiskmonError, setting
-from monitor.market.holdings import Holding, holdings_of, portfolio_of
+from monitor.market.currencies import major_unit
+from monitor.market.holdings import CASH, Holding, holdings_of, portfolio_of
 from monitor.market.portfolios import Portfolio
 from monitor.risk.arrays import Floats
 
@@ -27,9 +29,10 @@ class Proposal(NamedTuple):
         """A trade changes its own position alone, and moves no cash."""
         made, steps = [], [portfolio]
         for trade in trades:
-            made.append(_in_terms_of(steps[-1], trade))
-            held = [*holdings_of(steps[-1]), made[-1]]
-            steps.append(portfolio_of(portfolio.name, held, portfolio.base_currency))
+            made.append(_in_terms_of(portfolio, trade))
+            held = [*holdings_of(portfolio), made[-1]]
+            portfolio = portfolio_of(portfolio.name, held, portfolio.base_currency)
+            steps.append(_without_closed(portfolio, {each.symbol for each in made}))
         return cls(made, steps)
 
 
@@ -58,7 +61,16 @@ class WhatIf(NamedTuple):
         """The state of each traded symbol's data. One that is left out seems to change nothing."""
         for trade, after in zip(self.trades, self.valuations[1:], strict=True):
             lines = zip(after.lines.names, after.measure.status.tolist(), strict=True)
-            yield Status(max((s for name, s in lines if name == trade.symbol), default=Status.OK))
+            is_cash = trade.kind == CASH
+            own = currency_line_name(major_unit(trade.currency)[0]) if is_cash else trade.symbol
+            yield Status(max((s for name, s in lines if name == own), default=Status.OK))
+
+
+def _without_closed(portfolio: Portfolio, traded: set[str]) -> Portfolio:
+    """A closed position takes its market with it. The last one stays, to give the time."""
+    held = [h for h in holdings_of(portfolio) if h.quantity or h.symbol not in traded]
+    rest = portfolio_of(portfolio.name, held, portfolio.base_currency)
+    return rest if rest.symbols else portfolio
 
 
 def _in_terms_of(portfolio: Portfolio, trade: Holding) -> Holding:

@@ -161,7 +161,7 @@ class PortfolioProcessor:
             group.valued = {p: minute for p, minute in group.valued.items() if p.name not in names}
 
     def what_if(self, proposal: Proposal) -> WhatIf:
-        symbols = proposal.portfolios[-1].factors
+        symbols = {symbol for each in proposal.portfolios for symbol in each.factors}
         new = [symbol for symbol in symbols if not self.engine.follows(symbol)]
         if new:
             check_calendars(self._store, self._settings.calendars, new)
