@@ -9,6 +9,7 @@ import numpy as np
 from monitor.engine.portfolios.daily_returns import DailyReturns
 from monitor.engine.portfolios.lines import Lines
 from monitor.engine.portfolios.market_data import MarketData
+from monitor.engine.portfolios.measure import IMMATERIAL
 from monitor.engine.portfolios.scenarios import Regressions, Scenarios
 from monitor.engine.portfolios.valuation import Valuation
 from monitor.engine.portfolios.window import Status
@@ -115,9 +116,9 @@ def revalued(lines: Lines, returns: Floats) -> Floats:
     """Each line's gain, from its factor's simple returns; both have a column for each scenario.
 
     A currency's line takes the rate's effect on its cash and on its positions' new values. A gain
-    is NaN where the line's value, its return or its rate's is unknown.
+    is NaN where the line's value, its return or its rate's is unknown, or its rate is stale.
     """
-    held = np.where(np.isnan(lines.exposures), np.nan, lines.held)[:, None]
+    held = np.where(lines.status >= Status.STALE_RATE, np.nan, lines.held)[:, None]
     gains = np.full((len(held), returns.shape[1]), np.nan)
     gains[: len(returns)] = held[: len(returns)] * returns
     for line in range(lines.currency_lines.start, lines.currency_lines.stop):
@@ -148,7 +149,8 @@ def _last_closed(valuation: Valuation) -> int:
 def _stress(kind: Kind, scenario: str, valuation: Valuation, gains: Floats) -> Stress:
     lines, sizes = valuation.lines, np.abs(np.nan_to_num(gains))
     pnl, unmeasured = float(_totals(lines, gains)), float(lines.sizes[np.isnan(gains)].sum())
-    quality = Quality.PARTIAL if np.isnan(gains).any() else Quality.OK
+    has_old_prices = lines.sizes[valuation.measure.status >= Status.STALE].sum() > IMMATERIAL
+    quality = Quality.PARTIAL if has_old_prices or np.isnan(gains).any() else Quality.OK
     if math.isnan(pnl):
         quality, unmeasured = Quality.INSUFFICIENT, 1
     elif (valuation.measure.status == Status.SUSPECT_PRICES).any():  # so are the exposures

@@ -150,6 +150,16 @@ def test_a_missing_rate_is_never_taken_as_unchanged(rate):
     assert np.isnan(on_the_day(ABROAD, joined(BARS, gapped), calendars=MARKETS).pnl)
 
 
+def test_a_stale_rate_leaves_its_positions_unmeasured(rate):
+    found = on_the_day(ABROAD, joined(BARS, rate[rate.minute < DAYS[-2].open]), calendars=MARKETS)
+    assert (found.quality, found.unmeasured) == (Quality.INSUFFICIENT, 1)
+
+
+def test_exposures_at_old_prices_are_stressed_but_not_ok():
+    found = on_the_day(HELD, BARS[~of_symbol(BARS, "A") | (BARS.minute < DAYS[-2].open)])
+    assert (found.quality, found.unmeasured) == (Quality.PARTIAL, 0)
+
+
 def test_across_markets_a_closed_one_adds_nothing_and_is_not_missing():
     coin = simulated("2025-11-17", 18, ("COIN",), 2, MARKETS.named("24/7"))
     coin = coin[coin.minute < DAYS[-1].close + 60]
