@@ -52,10 +52,13 @@ class AheadModel:
         """The horizons that exist once `elapsed` minutes of the session have passed."""
         path = path_of(self._listings, self.weights, self.grid, self.index, elapsed)
         [risks], [grade] = self._risk(path, np.array([elapsed]), levels)
-        products, counts, gross, net = path.moments.after(self._moments, _DECAY)
+        moments = path.moments.after(self._moments, _DECAY)
+        products, counts, _, gross, net = moments
         quality, netting = Quality(grade), gross / net if net else math.inf
         if not net and (gross or not self.symbols):  # the legs cancel, or there are none
             quality, risks = Quality.OK, np.zeros_like(risks)
+        elif quality == Quality.OK and moments.lacks_history:
+            quality = Quality.PARTIAL
 
         forecasts = {}
         ends = horizon_ends(self.grid.calendar, self.index, elapsed)

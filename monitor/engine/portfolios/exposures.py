@@ -117,5 +117,6 @@ class FixedExposures:
         coverage[lines.position_lines] = window.coverage[self._rows]
         # What is unknown today was not missing then: it is left out, at no size.
         status[~self._is_known] = Status.INSUFFICIENT
-        blank = Measure.blank(self._sizes, status, coverage, len(estimator.method.levels))
+        levels = len(estimator.method.levels)
+        blank = Measure.blank(self._sizes, status, coverage, levels, lines.position_lines)
         return realized(estimator, blank, window, self._rows, rates, self._weights)

@@ -21,25 +21,33 @@ class Measure(NamedTuple):
     """VaR and ES in money, as `risk` of shape (2, levels); NaN where there are no figures.
 
     By line, `shares` are parts of the risk, NaN for those left out, and `sizes` parts of all that
-    is held. `unmeasured` is the size of all that is left out.
+    is held. `unmeasured` is the size of all that is left out, and `doubtful` the share of all
+    that is in doubt, or of the positions alone if that is more.
     """
 
     quality: Quality
     coverage: float
     unmeasured: float
+    doubtful: float
     risk: Floats
     shares: Floats
     sizes: Floats
     status: Ints
 
     @classmethod
-    def blank(cls, sizes: Floats, status: Ints, coverage: Floats, levels: int) -> "Measure":
+    def blank(
+        cls, sizes: Floats, status: Ints, coverage: Floats, levels: int, positions: slice
+    ) -> "Measure":
         """The state of the data, with no figures yet: `insufficient` if there can be none."""
         unmeasured = float(sizes[status >= Status.INSUFFICIENT].sum())
+        doubts = sizes * (status >= Status.PARTIAL)
+        # Foreign cash moves far less than shares do, so it must not hide one that is in doubt.
+        of_positions = doubts[positions].sum() / (sizes[positions].sum() or 1)
         return cls(
             quality=Quality.INSUFFICIENT if unmeasured > MAX_UNMEASURED else Quality.OK,
             coverage=float(1 - (sizes * (1 - coverage)).sum()),
             unmeasured=unmeasured,
+            doubtful=float(max(doubts.sum(), of_positions)),
             risk=np.full((2, levels), np.nan),
             shares=np.full(len(sizes), np.nan),
             sizes=sizes,
@@ -70,8 +78,7 @@ class Measure(NamedTuple):
             return self.without_figures(quality)
         if self.unmeasured and math.isinf(found.netting):  # all of the risk was left out
             return self.without_figures(Quality.INSUFFICIENT)
-        doubtful = float(self.sizes[self.status >= Status.PARTIAL].sum())
-        is_material = doubtful > IMMATERIAL / found.netting
+        is_material = self.doubtful > IMMATERIAL / found.netting
         if (self.status == Status.SUSPECT_PRICES).any():
             quality = Quality.SUSPECT_PRICES
         elif quality == Quality.OK and (is_material or (self.status >= Status.UNPRICED).any()):

@@ -10,11 +10,12 @@ from monitor.engine.portfolios.lines import total
 from monitor.engine.portfolios.market_data import MarketData, gather
 from monitor.engine.portfolios.measure import IMMATERIAL
 from monitor.engine.portfolios.valuation import Valuation
+from monitor.engine.portfolios.window import Status
 from monitor.risk.arrays import Floats
 
 
 class Outcome(NamedTuple):
-    """A session's gains in money, each NaN unless the prices at both of its ends are known."""
+    """A session's gains in money, each NaN unless sound prices and rates are known at its ends."""
 
     pnl: float
     pnl_since_close: float
@@ -23,11 +24,15 @@ class Outcome(NamedTuple):
 def outcome_of(close: Valuation, data: MarketData) -> Outcome:
     lines, minute = close.lines, close.minute
     assert minute is not None
-    sizes = np.where(np.isnan(lines.exposures), 0, lines.sizes)[lines.position_lines]
+    if (close.measure.status == Status.SUSPECT_PRICES).any():
+        return Outcome(math.nan, math.nan)
+    sizes = np.where(np.isnan(lines.exposures), 0, lines.sizes)
 
     def known(gains: Floats, has_start: Floats) -> float:
         has_end = gather(lines.positions, lambda cache: data.quotes(cache, minute).has_recent_price)
-        return total(gains) if sizes[has_start * has_end == 0].sum() <= IMMATERIAL else math.nan
+        is_unknown = lines.status == Status.STALE_RATE
+        is_unknown[lines.position_lines] |= has_start * has_end == 0
+        return total(gains) if sizes[is_unknown].sum() <= IMMATERIAL else math.nan
 
     has_open = gather(lines.positions, lambda cache: data.quotes(cache, minute).has_early_open)
     has_gap = gather(lines.positions, lambda cache: data.quotes(cache, minute).has_gap)

@@ -20,14 +20,26 @@ class Moments(NamedTuple):
     """Sums over a path's steps, which add up over sessions.
 
     `products` are of each line's weighted returns with the path's, and `counts` the numbers of
-    those returns; both have shape (2, lines), by day and by night. `gross` and `net` add up the
-    absolute moves of the lines one by one, and of the path.
+    those returns; both have shape (2, lines), by day and by night. `lacking` counts, by line,
+    those of sessions in which it had hardly a bar. `gross` and `net` add up the absolute moves of
+    the lines one by one, and of the path.
     """
 
     products: Floats
     counts: Floats
+    lacking: Floats
     gross: float
     net: float
+
+    @property
+    def lacks_history(self) -> bool:
+        """Whether a material part of the variance is missing, by what lines add when they trade.
+
+        However small a line is, it can carry the risk of a portfolio whose other lines cancel.
+        """
+        products, present = self.products.sum(axis=0), self.counts.sum(axis=0) - self.lacking
+        missing = np.abs(products) * self.lacking / np.maximum(present, 1)
+        return bool(missing.sum() > IMMATERIAL * products.sum())
 
     def after(self, earlier: "Moments | None", decay: float) -> "Moments":
         if earlier is None:
@@ -56,7 +68,8 @@ def path_of(
     minute = grid.calendar.sessions[index].minute_of(elapsed - 1)
     (path, ages), sizes = np.zeros((2, 1 + elapsed)), np.abs(weights)
     products, counts = np.zeros((2, 2, len(weights)))
-    gross, without_gap, without_bars, is_suspect = 0.0, 0.0, 0.0, False
+    is_lacking = np.zeros(len(weights), dtype=np.bool_)
+    gross, without_gap, is_suspect = 0.0, 0.0, False
     runs = []
     for listing in listings:
         cache, places, rows = listing
@@ -71,7 +84,7 @@ def path_of(
             elif len(steps):
                 without_gap += sizes[places][known == 0].sum()
             runs.append((int(piece.is_night), places, (block, rows, start, steps)))
-        without_bars += sizes[places][bars < _MIN_COVERAGE * minutes].sum()
+        is_lacking[places] = bars < _MIN_COVERAGE * minutes
         counts[:, places] = openings(grid, cache.calendar, index)[:, : 1 + elapsed].sum(1)[:, None]
 
     path[np.abs(path) < _ROUNDING] = 0
@@ -79,10 +92,11 @@ def path_of(
     holding = np.concatenate([path[:1], holding])
     for is_night, places, run in runs:
         products[is_night, places] += products_with_path(*run, holding)
+    lacking = is_lacking * counts.sum(axis=0)
     return Path(
         returns=returns,
         gap=math.nan if without_gap > IMMATERIAL else float(path[0]),
-        is_complete=without_bars <= IMMATERIAL,
+        is_complete=sizes[is_lacking].sum() <= IMMATERIAL,
         is_suspect=is_suspect,
-        moments=Moments(weights * products, counts, gross, float(np.abs(path).sum())),
+        moments=Moments(weights * products, counts, lacking, gross, float(np.abs(path).sum())),
     )

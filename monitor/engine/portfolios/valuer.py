@@ -135,7 +135,7 @@ class Valuer:
 
         def blank(rates: Floats | None) -> Measure:
             status = np.maximum(lines.status, line_status(lines, own, rates))
-            return Measure.blank(lines.sizes, status, coverage, len(self._levels))
+            return Measure.blank(lines.sizes, status, coverage, len(self._levels), slice(count))
 
         if grid.spans_markets:
             return blank(None).without_figures(Quality.SEVERAL_MARKETS)

@@ -163,3 +163,22 @@ def test_no_close_after_the_end_of_a_backtest_sets_its_weights():
     [held] = batch([HELD], BARS, until=date(2025, 10, 12)).fixed_exposures()
     assert str(held.basis.session.day) == "2025-10-10"
     assert held.basis.exposures[0] == 100 * price("A", DAYS[7].close)
+
+
+@pytest.mark.parametrize(("hedge", "quality"), [(-0.99, Quality.PARTIAL), (1, Quality.OK)])
+def test_a_small_position_without_history_matters_where_it_carries_the_risk(hedge, quality):
+    bars = joined(BARS, renamed(BARS, "A", "H"))
+    shares = 1e6 / price("A", np.inf)
+    held = portfolio(A=shares, H=hedge * shares, C=9e4 / price("C", np.inf))
+    whole = with_ahead([held], bars).figures("1d")
+    short = with_ahead([held], bars[~of_symbol(bars, "C") | (bars.minute >= DAYS[-1].open)])
+    assert (whole.quality, short.figures("1d").quality) == (Quality.OK, quality)
+    is_right = short.figures("1d").risk == pytest.approx(whole.risk, rel=0.05)
+    assert is_right == (quality == Quality.OK)
+
+
+def test_a_wrong_last_print_is_not_scored():
+    bars = BARS[np.arange(len(BARS))]
+    bars.close[np.flatnonzero(of_symbol(bars, "A"))[-1]] /= 100
+    found = batch([HELD], bars)
+    assert np.isnan(outcome_of(next(found.latest()), found.valuer.data)).all()

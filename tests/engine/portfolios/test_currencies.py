@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from monitor.engine.portfolios.outcomes import outcome_of
 from monitor.engine.portfolios.window import Status
 from monitor.market.calendars import Calendars
 from monitor.market.portfolios import Portfolio, Unmodelled
@@ -168,3 +169,19 @@ def test_a_portfolio_that_holds_nothing_has_no_risk(cash):
     empty = found.valuer.with_ahead(next(found.latest()))
     for own in empty.measure, empty.figures("1d"):
         assert (own.quality, own.risk.any()) == (Quality.OK, False)
+
+
+def test_quiet_foreign_cash_does_not_make_a_missing_share_immaterial():
+    bars = RECENT[~of_symbol(RECENT, "A") | (RECENT.minute < DAYS[-1].open)]
+    is_rate = of_symbol(bars, "EURUSD")
+    bars.open[is_rate] **= 0.005  # as good as pegged
+    bars.close[is_rate] **= 0.005
+    found = close(held({"A": 3000}, cash={"EUR": 1e7}), bars, DAYS[-1].close - 1)
+    assert statuses(found) == {"A": Status.INSUFFICIENT}
+    assert found.measure.quality == found.figures("1d").quality == Quality.PARTIAL
+
+
+def test_a_gain_at_a_stale_rate_is_not_scored():
+    bars = RECENT[~of_symbol(RECENT, "EURUSD") | (RECENT.minute < DAYS[-1].open)]
+    found = batch([HELD], bars, calendars=WORLD)
+    assert np.isnan(outcome_of(next(found.latest()), found.valuer.data)).all()
