@@ -12,7 +12,7 @@ from monitor.engine.portfolios.lines import Lines
 from monitor.engine.portfolios.revaluation import HistoricalRevaluation, PortfolioForecast
 from monitor.engine.portfolios.valuation import Valuation
 from monitor.engine.portfolios.valuer import Valuer
-from monitor.engine.portfolios.window import Status
+from monitor.engine.portfolios.window import STALE_MINUTES, Status
 from monitor.engine.results import DailyResult
 from monitor.errors import RiskmonError
 from monitor.market.actions import Actions
@@ -46,11 +46,13 @@ class PortfolioBatch:
             for grid, own in self.groups.items()
         }
         traded: dict[Grid, set[int]] = {grid: set() for grid in self.groups}
+        self._newest = dict.fromkeys(self.groups, 0)
         for bars in chunks:
             for taken in self.valuer.data.add(bars, until=math.inf).values():
                 for grid, symbols in leading.items():
                     minutes = taken.minute[taken.is_of(symbols, bars)]
                     traded[grid].update(np.unique(sessions_of(grid, minutes)).tolist())
+                    self._newest[grid] = int(minutes.max(initial=self._newest[grid]))
         self._sessions = {
             grid: sorted(index for index in own if grid.calendar.sessions[index].day <= until)
             for grid, own in traded.items()
@@ -90,8 +92,9 @@ class PortfolioBatch:
     def latest(self) -> Iterator[Valuation]:
         """Every portfolio at the last close."""
         for grid, portfolios in self.groups.items():
-            if sessions := self.sessions(grid):
-                yield from (self.valuer.close(each, grid, sessions[-1]) for each in portfolios)
+            if self.sessions(grid):
+                index = self._last_close(grid)
+                yield from (self.valuer.close(each, grid, index) for each in portfolios)
             else:
                 yield from (self.valuer.unpriced(portfolio, grid) for portfolio in portfolios)
 
@@ -119,6 +122,12 @@ class PortfolioBatch:
                 for each in own:
                     histories[each] += filter(None, [each.daily(panel, index)])
         return list(histories.values())
+
+    def _last_close(self, grid: Grid) -> int:
+        """On several markets, files of whole days end hours into the portfolio's next one."""
+        *earlier, last = self.sessions(grid)
+        is_begun = self._newest[grid] < grid.last_trading_minute(last) - STALE_MINUTES
+        return earlier[-1] if earlier and is_begun and grid.spans_markets else last
 
     def _best_priced(self, portfolio: Portfolio, grid: Grid) -> int:
         def unknown(index: int) -> int:

@@ -123,3 +123,11 @@ def test_a_day_whose_markets_have_all_shut_closes_at_its_end(database):
     assert (found.minute, list(found.ahead)) == (shut - 1, ["1d"])
     assert engine.live((shut + 60) * 60 + 4) == []
     assert engine.live((shut + 60) * 60 + 5)[0].elapsed == 1440
+
+
+@pytest.mark.parametrize("last", ["2025-10-09", "2025-10-10"])
+def test_the_last_close_is_not_that_of_a_day_that_the_bars_only_begin(last):
+    bars = mixed_bars("2025-10-06", last, ("A", "COIN"))  # the coin's run to midnight in UTC
+    found = with_ahead([MIXED], bars, calendars=WORLD)
+    assert (str(found.session.day), statuses(found)) == (last, {})
+    assert (found.figures("1d").risk < 0).all()
