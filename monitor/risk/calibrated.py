@@ -107,13 +107,19 @@ def _rate(span: int, t: int) -> float:
     return 2 / (span + 1) if 2 * t >= span else 1 / (t + 1)
 
 
-@vectorised
+@compiled
 def _surprises(returns: Floats, scales: Floats, surprises: Floats) -> float:
     """Write each return over the scale before it, and give the sum of their sizes."""
-    total = 0.0
     for t in range(len(surprises)):
         surprises[t] = min(max(returns[t + 1] / scales[t], -_MAX_SURPRISE), _MAX_SURPRISE)
-        total += abs(surprises[t])
+    return _total_size(surprises)
+
+
+@vectorised
+def _total_size(values: Floats) -> float:
+    total = 0.0
+    for t in range(len(values)):
+        total += abs(values[t])
     return total
 
 

@@ -17,7 +17,11 @@ def compiled(function: Function) -> Function:
 
 
 def vectorised(function: Function) -> Function:
-    """As `compiled`, but sums and products may be regrouped so that they run in SIMD lanes."""
+    """As `compiled`, but sums and products may be regrouped so that they run in SIMD lanes.
+
+    A loop that sums must write no array: it would drop to one lane whenever its arrays happened to
+    lie close in memory, and its last digits would then differ from run to run.
+    """
     return _compile(function, fastmath={"reassoc", "contract"})
 
 

@@ -10,6 +10,7 @@ from scipy import stats
 
 from monitor.backtesting.statistics.coverage import kupiec
 from monitor.backtesting.statistics.losses import fz0
+from monitor.risk.calibrated import _surprises
 from monitor.risk.forecasts import FORECASTERS, HISTORY_SESSIONS, forecast
 from monitor.risk.history import Target
 from monitor.risk.normal import normal_risk
@@ -184,3 +185,12 @@ def test_calibrated_learns_the_quiet_weekends_of_a_market_that_never_shuts():
     assert var_on(6, past) / var_on(3, past) == pytest.approx([0.5] * 3, rel=0.03)
     weekdays_only = past[quiet == 1]
     assert_allclose(var_on(5, weekdays_only), var_on(3, weekdays_only), rtol=0)
+
+
+def test_the_last_digits_do_not_depend_on_where_arrays_lie_in_memory():
+    random = np.random.default_rng(0)
+    for count in range(2, 40):
+        memory, scales = random.normal(size=200), np.exp(random.normal(size=count))
+        starts = range(count, count + 40)
+        outputs = (memory[start : start + count - 1] for start in starts)
+        assert len({_surprises(memory[:count], scales, output) for output in outputs}) == 1
