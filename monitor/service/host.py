@@ -36,10 +36,14 @@ class Services:
         """Until cancelled. An error that ends one service ends the other."""
         gc.freeze()  # the modules are here to stay, so no collection need walk them again
         async with serving(application(self.monitor, self.portfolios), listener) as url:
-            _log.info("serving %s/ with the store %s", url, self.database.name)
             services = [each for each in (self.monitor, self.portfolios) if each]
-            calendars = services[0].settings.calendars
-            await race(_warn_of_holidays(calendars), *(each.run() for each in services))
+            await race(self._announce(services[0], url), *(each.run() for each in services))
+
+    async def _announce(self, service: SymbolService | PortfolioService, url: str) -> None:
+        """Only once Kafka answers, so that a failed start says nothing but its cause."""
+        await service.has_connected.wait()
+        _log.info("serving %s/ with the store %s", url, self.database.name)
+        await _warn_of_holidays(service.settings.calendars)
 
 
 @contextmanager

@@ -43,6 +43,7 @@ class ConsumerRunner(ABC):
     ) -> None:
         required = [topic for topic in topics if topic not in optional_topics]
         self._connect = partial(connect, settings, required, self._release, **options)
+        self.has_connected = asyncio.Event()
         self._servers = settings.broker.servers
         self._health = health
         self._outputs = Outputs(settings.broker, health, optional_topics)
@@ -98,15 +99,15 @@ class ConsumerRunner(ABC):
         return batches
 
     async def _stay_connected(self) -> NoReturn:
-        backoff, has_connected, problems = Backoff(), False, self._health.problems
+        backoff, problems = Backoff(), self._health.problems
         while True:
             try:
                 async with self._connect() as client:
-                    has_connected = True
+                    self.has_connected.set()
                     await self._outputs.ensure_optional()
                     await self._use(client)
             except OUTAGES as error:
-                if not has_connected and isinstance(error, BrokerUnreachableError):
+                if not self.has_connected.is_set() and isinstance(error, BrokerUnreachableError):
                     raise
                 self._health.broker_errors.inc()
                 problem = f"lost Kafka at {self._servers} ({type(error).__name__})"
