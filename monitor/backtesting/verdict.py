@@ -13,6 +13,8 @@ Grade = Literal["fail", "warn", "unknown", "pass"]
 
 
 class Verdict(NamedTuple):
+    """A forecaster's grade, with the reason in words."""
+
     grade: Grade
     text: str
 

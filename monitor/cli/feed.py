@@ -34,6 +34,8 @@ RestUrl = Annotated[str, option("Vendor", "The server of history.", metavar="URL
 
 @dataclass(frozen=True)
 class FeedOptions:
+    """The options that all feeds share."""
+
     history: Annotated[
         int,
         option("Feed", "Sessions to send before the latest one.", metavar="DAYS", min=0, max=5000),
@@ -54,6 +56,8 @@ class FeedOptions:
 
 @dataclass(frozen=True)
 class AllHoursOptions(CalendarOptions):
+    """The calendar options of a market that never closes."""
+
     calendar: Annotated[str, option("Calendars", "An exchange's MIC, or 24/7.")] = "24/7"
 
 

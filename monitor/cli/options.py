@@ -65,6 +65,8 @@ def check_topic(name: str, flag: str) -> str:
 
 @dataclass(frozen=True)
 class MethodOptions:
+    """The options that make a `Method`."""
+
     subordinator: Annotated[Subordinator, option("Method", "The business clock.")] = (
         Method.subordinator
     )
@@ -104,6 +106,8 @@ class MethodOptions:
 
 @dataclass(frozen=True)
 class CalendarOptions:
+    """The options that give each symbol its trading hours."""
+
     calendar: Annotated[str, option("Calendars", "An exchange's MIC, FX, GLOBEX or 24/7.")] = "XNYS"
     symbol_calendars: Annotated[
         str, option("Calendars", "Exceptions, such as '7203.T=XTKS,*USDT=24/7'.")
@@ -126,6 +130,8 @@ class CalendarOptions:
 
 @dataclass(frozen=True)
 class FreshnessOptions:
+    """The options that say when a figure is current."""
+
     feed_delay: Annotated[
         float, option("Feed", "How late the feed may be.", metavar="SECONDS", min=0, max=604_800)
     ] = 900
@@ -141,6 +147,8 @@ class FreshnessOptions:
 
 @dataclass(frozen=True)
 class PeriodOptions:
+    """The options that choose the first and the last session."""
+
     from_: Annotated[
         datetime | None, option("Period", "The first session.", "--from", formats=["%Y-%m-%d"])
     ] = None
@@ -154,6 +162,8 @@ class PeriodOptions:
 
 @dataclass(frozen=True)
 class KafkaOptions:
+    """The options that reach a cluster, and shape its new topics."""
+
     kafka: Annotated[
         str, option("Kafka", "Bootstrap servers, comma-separated.", metavar="HOST:PORT")
     ] = "127.0.0.1:9092"

@@ -49,6 +49,8 @@ OwnPositionsTopic = Annotated[
 
 @dataclass(frozen=True)
 class OutputOptions:
+    """The options that name the monitor's output topics."""
+
     live_topic: Annotated[str, option("Kafka", "The topic of live estimates.")] = "risk.live"
     daily_topic: Annotated[str, option("Kafka", "The topic of closes.")] = "risk.daily"
     forecasts_topic: Annotated[str, option("Kafka", "The topic of forecasts.")] = "risk.forecasts"
@@ -68,6 +70,8 @@ class OutputOptions:
 
 @dataclass(frozen=True)
 class WorkerOptions:
+    """The options of one worker's group and limits."""
+
     group: Annotated[str, option("Kafka", "The consumer group; one for each store.")] = (
         MONITOR_GROUP
     )

@@ -19,6 +19,8 @@ MONITOR_GROUP = "riskmon"
 
 @dataclass(frozen=True)
 class WaitOptions:
+    """The options of how long a service waits for a worker, or for a last bar."""
+
     session_timeout: Annotated[
         float,
         option("Waits", "The silence after which a worker is replaced.", metavar="SECONDS", min=1),

@@ -41,7 +41,7 @@ class SlottedBars(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class SessionBars:
-    """`values` has shape (2, N + 1): prices, then volumes.
+    """One session's bars by minute. `values` has shape (2, N + 1): prices, then volumes.
 
     Column 0 holds the first bar's open and no volume; column i holds the close and the volume
     of minute i. Both are NaN for a minute without a bar. A longer bar has them at its last minute;

@@ -29,6 +29,8 @@ class Outgoing(NamedTuple):
 
 
 class Level(msgspec.Struct, gc=False):
+    """VaR and ES at one tail probability."""
+
     level: float
     var: float
     es: float
@@ -51,6 +53,8 @@ class _Estimate(msgspec.Struct, gc=False, rename={"day_return": "return"}):
 
 
 class HorizonRisk(msgspec.Struct, gc=False):
+    """Risk ahead over one horizon."""
+
     horizon: str
     end: str
     quality: str
@@ -58,6 +62,8 @@ class HorizonRisk(msgspec.Struct, gc=False):
 
 
 class Live(_Estimate):
+    """A message of `risk.live`."""
+
     ts: str
     elapsed: int
     ahead: list[HorizonRisk] = []
@@ -66,11 +72,15 @@ class Live(_Estimate):
 
 
 class Daily(_Estimate):
+    """A message of `risk.daily`."""
+
     revision: int
     settings: str
 
 
 class Forecast(msgspec.Struct, gc=False):
+    """A message of `risk.forecasts`."""
+
     schema: int
     symbol: str
     session: date
@@ -82,10 +92,14 @@ class Forecast(msgspec.Struct, gc=False):
 
 
 class ScoredLevel(Level):
+    """A level's figures, and whether the previous close's VaR was breached."""
+
     breach: bool | None
 
 
 class AheadAtClose(msgspec.Struct, gc=False):
+    """A message of `risk.ahead`."""
+
     schema: int
     symbol: str
     session: date
@@ -99,6 +113,8 @@ class AheadAtClose(msgspec.Struct, gc=False):
 
 
 class Rejected(msgspec.Struct, gc=False, kw_only=True):
+    """A message of `risk.rejected`."""
+
     schema: int = SCHEMA_VERSION
     reason: str
     detail: str

@@ -38,6 +38,8 @@ class _Page(msgspec.Struct):
 
 
 class Alpaca(Vendor):
+    """Alpaca's stream and history of US stocks."""
+
     name = "alpaca"
     rate_limit = (180, 60)  # the free plan allows 200 a minute
 

@@ -22,6 +22,8 @@ _PAGE_MINUTES = 1000
 
 
 class Binance(Vendor):
+    """Binance's stream and history of spot pairs."""
+
     name = "binance"
     max_symbols = 1024
     rate_limit = (20, 1)  # 2,400 of the 6,000 units of weight that an address gets a minute

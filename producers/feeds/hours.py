@@ -9,6 +9,8 @@ from monitor.market.calendars import Calendar, Calendars
 
 
 class Hours:
+    """The trading hours of a feed's symbols, as its delay shifts them."""
+
     def __init__(
         self,
         calendars: Calendars,

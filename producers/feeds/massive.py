@@ -33,6 +33,8 @@ class _Page(msgspec.Struct):
 
 
 class Massive(Vendor):
+    """Massive's stream and history of US stocks."""
+
     name = "massive"
     rate_limit = (50, 1)  # the plans with a websocket are asked to stay under 100 a second
 

@@ -14,6 +14,8 @@ from producers.feeds.vendor import Cause
 
 
 class FeedCollector(Collector):
+    """A feed's `Status` as Prometheus metrics."""
+
     def __init__(self, feed: Feed) -> None:
         self._feed = feed
 

@@ -20,6 +20,8 @@ _TIMEOUT = aiohttp.ClientTimeout(total=120, sock_connect=10, sock_read=30)
 
 
 class Rest:
+    """A vendor's REST client, which keeps to its rate limit and retries."""
+
     def __init__(
         self, http: aiohttp.ClientSession, vendor: Vendor, status: Status, backoff: Backoff
     ) -> None:

@@ -17,6 +17,8 @@ class Outcome(StrEnum):
 
 @dataclass
 class Status:
+    """A feed's present state, and its counts so far."""
+
     connected: bool = False
     backfilling: bool = False
     kafka_connected: bool = False

@@ -20,6 +20,8 @@ _decode_frame = msgspec.json.Decoder(list[Event] | Event).decode
 
 
 class Stream:
+    """One websocket connection to a vendor."""
+
     def __init__(self, socket: aiohttp.ClientWebSocketResponse, vendor: Vendor) -> None:
         self._socket = socket
         self._vendor = vendor

@@ -13,6 +13,8 @@ _DATE_TICKS = 4
 
 
 class Breach(NamedTuple):
+    """A breached forecast, and its place on the chart."""
+
     x: float
     y: float
     day: date

@@ -13,6 +13,8 @@ _MIN_SHARE = 0.1  # of the commonest time's forecasts; a rare session's own time
 
 
 class Point(NamedTuple):
+    """The breach rate at one time of day, and its place on the chart."""
+
     x: float
     y: float
     time: str

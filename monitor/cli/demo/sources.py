@@ -25,6 +25,8 @@ _POLL_SECONDS = 0.05
 
 
 class BarSource(Protocol):
+    """What sends the demo its bars."""
+
     title: str
 
     def progress(self) -> str: ...

@@ -27,6 +27,8 @@ BaseCurrency = Annotated[
 
 @dataclass(frozen=True)
 class LimitOptions:
+    """The options of portfolios' limits, and of the currency that they are in."""
+
     base_currency: BaseCurrency = ""
     var_limits: Annotated[str, option("Risk limits", f"VaR in money, such as '{_EXAMPLE}'.")] = ""
     es_limits: Annotated[str, option("Risk limits", "Expected Shortfall, likewise.")] = ""

@@ -16,6 +16,8 @@ _EXAMPLE = "crash:QQQ=-0.07,crash:TLT=0.02"
 
 @dataclass(frozen=True)
 class StressOptions:
+    """The options that name stress dates and scenarios."""
+
     stress_dates: Annotated[
         str, option("Stress", "Past days to test, such as 2020-03-16.", metavar="LIST")
     ] = ""

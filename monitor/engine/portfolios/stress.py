@@ -24,6 +24,8 @@ Kind = Literal["historical", "date", "hypothetical"]
 
 
 class Contributor(NamedTuple):
+    """One position's part of a stress result, in money; negative for a loss."""
+
     symbol: str
     pnl: float
 

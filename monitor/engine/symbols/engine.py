@@ -20,7 +20,7 @@ from monitor.risk.method import Method
 
 @dataclass(frozen=True)
 class Limits:
-    """`keep_sessions` is how many of a symbol's sessions keep their bars. None is no limit."""
+    """The most symbols in memory, and the sessions of each that keep their bars. None is all."""
 
     max_symbols: int | None = None
     keep_sessions: int | None = None

@@ -75,17 +75,23 @@ class Figures(msgspec.Struct, tag_field="kind"):
 
 
 class Live(Figures, tag="live"):
+    """The message of a portfolio's latest minute."""
+
     limits: list[dict[str, object]]
     stress: list[dict[str, object]] = msgspec.field(default_factory=list)
     rejection: str | None = None
 
 
 class Close(Figures, tag="close"):
+    """The message of a portfolio's stored close."""
+
     revision: int
     settings: str
 
 
 class Forecast(msgspec.Struct, tag_field="kind", tag="forecast"):
+    """The message of a portfolio's forecast from open to close."""
+
     schema: int
     portfolio: str
     session: date

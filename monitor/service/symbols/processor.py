@@ -39,7 +39,10 @@ _EXPLANATIONS = {
 
 
 class SymbolProcessor:
-    """`lease.offsets` are the next offsets to apply: a checkpoint stores them with the results."""
+    """The engine between Kafka's records and the store.
+
+    `lease.offsets` are the next offsets to apply: a checkpoint stores them with the results.
+    """
 
     def __init__(
         self, settings: SymbolSettings, store: Store, metrics: Metrics, lease: PartitionLease

@@ -80,7 +80,7 @@ class _Text:
 
 
 class SymbolSeries:
-    """Not for two threads at once."""
+    """The symbols' part of a scrape. Not for two threads at once."""
 
     def __init__(self, method: Method, freshness: Freshness) -> None:
         self._freshness = freshness
