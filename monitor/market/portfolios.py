@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, setting
 from monitor.market.currencies import major_unit, rate_symbols
 
 
@@ -118,12 +118,11 @@ class Portfolio:
 def _only_currency(portfolio: str, named: Collection[str]) -> str:
     if len(named) <= 1:
         return next(iter(named), "")
+    # A default would change the meaning of a limit on the day that a foreign share is bought, or
+    # that pounds join pence.
     majors = sorted({major_unit(currency)[0] for currency in named})
-    if len(majors) > 1:
-        # A default would change the meaning of a limit on the day that a foreign share is bought.
-        raise RiskmonError(
-            f"the portfolio {portfolio} holds {' and '.join(majors)}, which need a rate to be "
-            f"added; name the currency of its figures with --base-currency, and give bars of the "
-            f"rates, such as {majors[0]}{majors[1]}"
-        )
-    return majors[0]
+    rates = f", and give bars of the rates, such as {''.join(majors[:2])}" if majors[1:] else ""
+    raise RiskmonError(
+        f"the portfolio {portfolio} holds {' and '.join(sorted(named))}; name the currency of its "
+        f"figures with {setting('base_currency')}{rates}"
+    )

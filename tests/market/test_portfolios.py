@@ -22,15 +22,17 @@ def test_whatever_names_no_currency_is_in_the_base():
 
 @pytest.mark.parametrize(
     ("a", "b", "base"),
-    [("", "", ""), ("EUR", "", "EUR"), ("GBX", "GBX", "GBX"), ("GBX", "GBP", "GBP")],
+    [("", "", ""), ("EUR", "", "EUR"), ("GBX", "GBX", "GBX")],
 )
 def test_the_base_is_the_only_currency_named(a, b, base):
     assert Portfolio.of("p", {"A": 1, "B": 1}, currencies={"A": a, "B": b}).base_currency == base
 
 
 def test_two_currencies_need_a_stated_base():
-    with pytest.raises(RiskmonError, match=r"EUR and USD.*--base-currency.*EURUSD"):
+    with pytest.raises(RiskmonError, match=r"EUR and USD.*base_currency=.*EURUSD"):
         Portfolio.of("p", {"A": 1}, currencies={"A": "USD"}, cash={"EUR": 5})
+    with pytest.raises(RiskmonError, match=r"GBP and GBX.*base_currency=$"):
+        Portfolio.of("p", {"A": 1}, currencies={"A": "GBX"}, cash={"GBP": 5})
 
 
 @pytest.mark.parametrize("portfolio", [MIXED, Portfolio.of("p", {"symbols": 1.5})])

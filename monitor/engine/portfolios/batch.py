@@ -14,7 +14,7 @@ from monitor.engine.portfolios.valuation import Valuation
 from monitor.engine.portfolios.valuer import Valuer
 from monitor.engine.portfolios.window import STALE_MINUTES, Status
 from monitor.engine.results import DailyResult
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, setting
 from monitor.market.actions import Actions
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendars
@@ -61,7 +61,7 @@ class PortfolioBatch:
             example = "".join(f", such as {symbol}" for symbol in portfolios[0].leading_symbols[:1])
             raise RiskmonError(
                 f"the files have no bar in trading hours of any held symbol{example}; check the "
-                "symbols' spelling and --calendar"
+                f"symbols' spelling and {setting('calendar')}"
             )
 
     def sessions(self, grid: Grid) -> list[int]:
