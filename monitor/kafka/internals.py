@@ -84,6 +84,7 @@ async def _finish(*steps: Awaitable[object]) -> bool:
     """Whether all went well in time. They run apart, as aiokafka's can raise CancelledError."""
     outcomes = asyncio.gather(*steps, return_exceptions=True)
     try:
-        return not any(await asyncio.wait_for(outcomes, _STOP_TIMEOUT_SECONDS))
+        async with asyncio.timeout(_STOP_TIMEOUT_SECONDS):  # `wait_for` can lose a cancellation
+            return not any(await outcomes)
     except TimeoutError:
         return False
