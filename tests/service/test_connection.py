@@ -46,6 +46,9 @@ async def test_nothing_asks_for_the_whole_clusters_topics(build, broker, prefix,
             asked.append(request._topics)
         return send(connection, request, **options)
 
+    # A new broker makes its first producer wait for an id, and aiokafka then asks for everything.
+    async with broker.producer():
+        pass
     monkeypatch.setattr(AIOKafkaConnection, "send", watched)
     await run_until_probed(build(broker))
     assert [f"{prefix}.bars"] in asked
