@@ -4,7 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from monitor.store.schema import metadata
+from monitor.store.schema import audit_columns, metadata
 
 
 def _key() -> list[sa.Column[Any]]:
@@ -58,9 +58,7 @@ closes = sa.Table(
     sa.Column("unmeasured", sa.Double, nullable=False),
     sa.Column("bars", sa.BigInteger, nullable=False),
     sa.Column("digest", sa.Text, nullable=False),
-    sa.Column("settings", sa.Text, nullable=False),
-    sa.Column("written_at", sa.Double, nullable=False),
-    sa.Column("superseded_at", sa.Double),
+    *audit_columns(),
 )
 
 # The realized and the `1d` rows of `riskmon portfolio`; `symbol` is empty on a portfolio's total.

@@ -8,8 +8,18 @@ Query = sa.Select[*tuple[Any, ...]]
 Row = sa.Row[*tuple[Any, ...]]
 
 metadata = sa.MetaData()
-# What the store adds to each revision of a result.
-AUDIT_COLUMNS = ("settings", "written_at", "superseded_at")
+
+
+def audit_columns() -> list[sa.Column[Any]]:
+    """What the store adds to each revision of a result."""
+    return [
+        sa.Column("settings", sa.Text, nullable=False),
+        sa.Column("written_at", sa.Double, nullable=False),
+        sa.Column("superseded_at", sa.Double),
+    ]
+
+
+AUDIT_COLUMNS = tuple(column.name for column in audit_columns())
 
 settings = sa.Table(
     "settings",
@@ -73,9 +83,7 @@ daily_revisions = sa.Table(
     sa.Column("quality", sa.Text, nullable=False),
     sa.Column("suspect_reversals", sa.Integer, nullable=False),
     sa.Column("minutes", sa.Integer, nullable=False),
-    sa.Column("settings", sa.Text, nullable=False),
-    sa.Column("written_at", sa.Double, nullable=False),
-    sa.Column("superseded_at", sa.Double),
+    *audit_columns(),
     sa.Column("scorable", sa.Boolean, nullable=False, server_default=sa.true()),
 )
 
@@ -91,9 +99,7 @@ forecast_revisions = sa.Table(
     sa.Column("var", sa.Double),
     sa.Column("es", sa.Double),
     sa.Column("in_force", sa.Boolean, nullable=False),
-    sa.Column("settings", sa.Text, nullable=False),
-    sa.Column("written_at", sa.Double, nullable=False),
-    sa.Column("superseded_at", sa.Double),
+    *audit_columns(),
 )
 
 ahead_revisions = sa.Table(
@@ -110,9 +116,7 @@ ahead_revisions = sa.Table(
     sa.Column("return_since_close", sa.Double),
     sa.Column("breach", sa.Boolean),
     sa.Column("suspect_split", sa.Boolean, nullable=False),
-    sa.Column("settings", sa.Text, nullable=False),
-    sa.Column("written_at", sa.Double, nullable=False),
-    sa.Column("superseded_at", sa.Double),
+    *audit_columns(),
 )
 
 # `close` is an `AheadClose` in MessagePack: one for each session with bars, and the one before.
