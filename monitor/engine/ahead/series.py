@@ -51,6 +51,17 @@ def night_before(
     return overnight(last.price, first_open, action)
 
 
+def on_calendar(
+    calendar: Calendar, days: Iterable[SessionBars]
+) -> Iterator[tuple[int, SessionBars]]:
+    """Each day's index and its bars at the session's length, unless it has become a closure."""
+    for bars in days:
+        index = calendar.index_of(bars.day)
+        session = calendar.sessions[index]
+        if session.day == bars.day:
+            yield index, bars if bars.minutes == session.minutes else bars.resized(session.minutes)
+
+
 def symbol_sessions(
     symbol: str,
     calendar: Calendar,
@@ -59,15 +70,11 @@ def symbol_sessions(
     last: LastClose | None = None,
 ) -> Iterator[tuple[AheadSession, LastClose]]:
     """Each of a symbol's sessions, oldest first, with its close. `last` is the one before them."""
-    for bars in days:
-        index = calendar.index_of(bars.day)
-        session = calendar.sessions[index]
-        if session.day == bars.day:  # or else it has since been declared a closure
-            bars = bars if bars.minutes == session.minutes else bars.resized(session.minutes)
-            returns, action = bars.returns(), actions.get((symbol, bars.day))
-            night = night_before(calendar, index, bars.values[0, 0], last, action)
-            last = LastClose.of(bars, returns)
-            yield AheadSession(session, schedule_of(calendar, index), returns, night), last
+    for index, bars in on_calendar(calendar, days):
+        returns, action = bars.returns(), actions.get((symbol, bars.day))
+        night = night_before(calendar, index, bars.values[0, 0], last, action)
+        session, last = calendar.sessions[index], LastClose.of(bars, returns)
+        yield AheadSession(session, schedule_of(calendar, index), returns, night), last
 
 
 def walk(

@@ -8,6 +8,7 @@ import msgspec
 from monitor.engine.ahead.closes import OpenSession
 from monitor.engine.ahead.results import SuspectSplit
 from monitor.engine.ahead.schedules import following
+from monitor.engine.ahead.series import on_calendar
 from monitor.engine.results import agree
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import ChangeSet, Records
@@ -29,12 +30,7 @@ def update_ahead(
     are replaced even where the figures agree.
     """
     symbol, previous, last_figures = change.state.symbol, None, {}
-    for bars in sessions or _outdated_last(records, calendar):
-        index = calendar.index_of(bars.day)
-        session = calendar.sessions[index]
-        if session.day != bars.day:  # it has since been declared a closure
-            continue
-        bars = bars if bars.minutes == session.minutes else bars.resized(session.minutes)
+    for index, bars in on_calendar(calendar, sessions or _outdated_last(records, calendar)):
         previous = previous or records.close_before(bars.day)
         action = records.actions.get(bars.day)
         opened = OpenSession(calendar, index, bars.values[0, 0], previous, action)
