@@ -1,5 +1,4 @@
 from contextlib import ExitStack
-from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated, NoReturn
@@ -32,7 +31,6 @@ if TYPE_CHECKING:
 
 _TOPIC = "demo.bars"
 _SIMULATED_TITLE = "SIMULATED market, not real prices"
-_SIMULATED_DAY = date(2025, 6, 2)
 _HISTORY_SESSIONS = 120
 _PLAYED_SESSIONS = 3
 _INTERRUPTED = 130
@@ -126,10 +124,10 @@ def demo(
 def _simulated(store: "Store", calendars: "Calendars") -> "Source":
     """Backfill the market's history, and give the sessions to play."""
     from monitor.service.symbols.backfill import backfill
-    from producers.simulator import SimulatedMarket
+    from producers.simulator import SHOCK_DAY, SimulatedMarket
 
     calendar = calendars.default
-    sessions, first = calendar.sessions, calendar.index_of(_SIMULATED_DAY)
+    sessions, first = calendar.sessions, calendar.index_of(SHOCK_DAY)
     history = SimulatedMarket(sessions[first - _HISTORY_SESSIONS : first], calendar=calendar)
     backfill(store, history.chunks(), history.last_minute, calendars)
     played = sessions[first : first + _PLAYED_SESSIONS]
