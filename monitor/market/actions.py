@@ -18,6 +18,10 @@ class Action(NamedTuple):
     split: float = 1.0
     dividend: float = 0.0
 
+    def then(self, later: "Action") -> "Action":
+        """This action and a later one, as one."""
+        return Action(self.split * later.split, self.dividend / later.split + later.dividend)
+
 
 Actions = Mapping[tuple[str, date], Action]
 """By symbol and the session on which each takes effect."""

@@ -112,6 +112,10 @@ class Calendar:
     def is_trading(self, minute: int) -> bool:
         return bool(self.locate(np.array([minute]))[1][0] >= 0)
 
+    def index_at(self, minute: int) -> int:
+        """The index of the last session to have opened by this minute, or −1."""
+        return int(self._open.searchsorted(minute, side="right")) - 1
+
     def index_of(self, day: date) -> int:
         """The index of the last session on or before `day`, or −1."""
         return bisect_right(self._days, day) - 1

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from monitor.market.calendars import Calendar
 
 State = Literal["live", "delayed", "closed", "stale"]
@@ -52,8 +50,8 @@ class Freshness:
 def _due(calendar: Calendar, now: float) -> int:
     """The newest bar that is followed by the tolerated minutes of trading before `now`."""
     minute = int(now // 60)
-    [index], _ = calendar.locate(np.array([minute]))
-    session = calendar.sessions[int(index)]
+    index = calendar.index_at(minute)
+    session = calendar.sessions[index]
     elapsed = int(session.bar_minutes().searchsorted(minute)) - _TOLERANCE_MINUTES
     if elapsed <= 0:
         session = calendar.sessions[index - 1]

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from monitor.errors import RiskmonError
+from monitor.market.currencies import quote_currency
 from monitor.market.portfolios import Portfolio, Unmodelled
 
 CASH = "cash"
@@ -35,7 +36,7 @@ def portfolio_of(name: str, holdings: Iterable[Holding], base_currency: str = ""
         groups[holding.kind, key].append(holding)
     sums = [_sum(name, group) for group in groups.values()]
     priced = [each for each in sums if not each.kind]
-    return Portfolio.of(
+    portfolio = Portfolio.of(
         name,
         {each.symbol: each.quantity for each in priced},
         currencies={each.symbol: each.currency for each in priced},
@@ -48,6 +49,8 @@ def portfolio_of(name: str, holdings: Iterable[Holding], base_currency: str = ""
         base_currency=base_currency,
         multipliers={e.symbol: e.multiplier for e in priced if e.multiplier and e.multiplier != 1},
     )
+    _refuse_mixed_quotes(portfolio, [each.symbol for each in priced if not each.currency])
+    return portfolio
 
 
 def holdings_of(portfolio: Portfolio) -> list[Holding]:
@@ -59,6 +62,26 @@ def holdings_of(portfolio: Portfolio) -> list[Holding]:
         *(Holding(code, amount, code, CASH) for code, amount in portfolio.cash),
         *(Holding(p.symbol, p.quantity, p.currency, p.kind, p.size) for p in portfolio.unmodelled),
     ]
+
+
+def doubtful_currency(portfolio: Portfolio) -> str:
+    """The currency that a pair imposes on shares that name none, unless it is the dollar."""
+    quotes = [quote_currency(symbol) for symbol in portfolio.symbols]
+    imposed = "" if portfolio.base_currency or all(quotes) else max(quotes)
+    return "" if imposed == "USD" else imposed
+
+
+def _refuse_mixed_quotes(portfolio: Portfolio, unstated: list[str]) -> None:
+    """What names no currency counts in the base, which a pair's symbol may contradict."""
+    base = portfolio.base_currency
+    for symbol in unstated:
+        if quote := quote_currency(symbol):
+            base = base or quote
+            if quote != base:
+                raise RiskmonError(
+                    f"{symbol} is priced in {quote}, not {base}; give the positions a column of "
+                    f"currencies, and add the {quote} paid or received for {symbol} as cash"
+                )
 
 
 def _sum(portfolio: str, group: list[Holding]) -> Holding:

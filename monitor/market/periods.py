@@ -7,6 +7,8 @@ from monitor.errors import RiskmonError
 Period = tuple[date, date]
 """The first and the last session's date, both included."""
 
+ALL_TIME = (date.min, date.max)
+
 
 def period_of(start: date | str | None, end: date | str | None) -> Period:
     """None leaves that end open."""

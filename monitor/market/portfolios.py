@@ -115,6 +115,14 @@ class Portfolio:
         return self.symbols or self.factors
 
 
+def factors_of(portfolios: Iterable[Portfolio]) -> frozenset[str]:
+    return frozenset(symbol for portfolio in portfolios for symbol in portfolio.factors)
+
+
+def leading_symbols_of(portfolios: Iterable[Portfolio]) -> frozenset[str]:
+    return frozenset(symbol for portfolio in portfolios for symbol in portfolio.leading_symbols)
+
+
 def _only_currency(portfolio: str, named: Collection[str]) -> str:
     if len(named) <= 1:
         return next(iter(named), "")

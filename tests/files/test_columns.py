@@ -122,6 +122,12 @@ def test_an_open_of_zero_is_a_missing_open(save):
     assert "500 opens of 0 taken as missing" in found.report
 
 
+def test_an_infinite_close_does_not_hide_the_scale(save):
+    fixed = BARS.assign(**{name: (BARS[name] * 100).round() * 10**7 for name in PRICES})
+    fixed.loc[0, "close"] = float("inf")
+    assert_same(read(save(fixed.rename(columns={"ts": "ts_event"}))).bars, BARS[1:])
+
+
 def test_billionths_are_known_by_their_header_and_doubted_without_it(save):
     fixed = BARS.assign(**{name: (BARS[name] * 100).round().astype(int) * 10**7 for name in PRICES})
     assert_same(read(save(fixed.rename(columns={"ts": "ts_event"}))).bars, BARS)

@@ -97,6 +97,30 @@ def test_the_weekend_shows_the_zone_of_a_market_that_hardly_closes(save, calenda
     assert f"times in {zone} (evident)" in found.report
 
 
+@pytest.mark.parametrize("step", [1, 5])
+@pytest.mark.parametrize("calendar", ["FX", "GLOBEX"])
+def test_such_a_market_on_a_clock_without_summer_time_is_asked_about(save, calendar, step):
+    bars = merged(around_the_clock(calendar, "2024-02-29", 20), step)
+    calendars = Calendars(calendar)
+    path = save(on_wall(bars, "Etc/GMT+5"))
+    assert "an hour earlier than it should" in refusal(path, calendars=calendars)
+    assert "an hour earlier" in read(path, calendars=calendars, timezone=NEW_YORK).warnings
+    found = read(path, calendars=calendars, timezone="Etc/GMT+5")
+    assert_same(found.bars, bars)
+    assert not found.warnings
+
+
+def test_a_brokers_clock_that_changes_with_new_yorks_is_doubted_as_european(save):
+    wall = on_wall(around_the_clock("FX", "2024-03-04", 20), late=7 * 60)
+    found = read(save(wall), calendars=Calendars("FX"), timezone="Europe/Athens")
+    assert "an hour later than it should" in found.warnings
+
+
+def test_endless_trading_on_an_exchanges_calendar_is_told_both_cures(save):
+    warnings = read(save(around_the_clock("FX"))).warnings
+    assert "--calendar 24/7, FX or GLOBEX, or --symbol-calendars SYMBOL=FX" in warnings
+
+
 def as_epoch(bars):
     return bars.assign(ts=bars["ts"].map(lambda ts: ts.value // 10**9))
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from monitor.errors import RiskmonError
-from monitor.files import ReadOptions, bars_from_frame, read_bars, read_unordered
+from monitor.files import ReadOptions, read_bars, read_unordered
 from monitor.files.bars import external_sort, spool
 from monitor.files.formats import columnar
 from tests.files.support import (
@@ -96,8 +96,8 @@ FRAMES = {
 @pytest.mark.parametrize("form", FRAMES)
 def test_a_frame_is_read_as_a_file_is(form):
     frame = FRAMES[form].copy()
-    bars = bars_from_frame(frame, CALENDARS, ReadOptions(symbol="KO"), print)
-    assert_same(to_frame([bars]), BARS)
+    bars = read_bars(frame, CALENDARS, ReadOptions(symbol="KO"), print)
+    assert_same(to_frame(bars.chunks()), BARS)
     assert bars.symbols == ["KO"]
     pd.testing.assert_frame_equal(frame, FRAMES[form])
 
@@ -112,7 +112,7 @@ def test_a_frame_is_read_as_a_file_is(form):
 )
 def test_a_frame_is_refused_as_a_file_is(frame, cause):
     with pytest.raises(RiskmonError, match=cause):
-        bars_from_frame(frame, CALENDARS, ReadOptions(symbol="KO"), print)
+        read_bars(frame, CALENDARS, ReadOptions(symbol="KO"), print)
 
 
 @pytest.mark.parametrize("second", [slice(390, None), slice(0, 100), slice(380, None)])

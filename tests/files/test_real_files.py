@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from monitor.files import ReadOptions, bars_from_frame
+from monitor.files import ReadOptions, read_bars
 from monitor.market.calendars import Calendars
 from tests.files.support import CALENDARS, NEW_YORK, on_wall, read, refusal, to_frame
 
@@ -73,5 +73,5 @@ def test_clean_files_raise_no_alarm(shared, folder, files):
 def test_single_days_of_a_thin_stock_keep_their_times(shared, zone):
     bars = pd.read_parquet(shared / "data/history/EQIX.parquet")
     for _, day in list(bars.groupby(bars["ts"].dt.date))[::4]:
-        found = bars_from_frame(on_wall(day, zone), CALENDARS, ReadOptions(symbol="EQIX"), print)
-        assert to_frame([found])["ts"].tolist() == day["ts"].tolist()
+        found = read_bars(on_wall(day, zone), CALENDARS, ReadOptions(symbol="EQIX"), print)
+        assert to_frame(found.chunks())["ts"].tolist() == day["ts"].tolist()

@@ -175,6 +175,20 @@ def test_of_mixed_events_only_the_trades_count(save, name, trade, other):
     assert_same(read(save(mixed)).bars, resampled(rows))
 
 
+@pytest.mark.parametrize("has_quotes", [False, True])
+def test_trades_are_found_behind_more_than_a_batch_of_other_events(save, small_blocks, has_quotes):
+    rows = trades()
+    quotes = {"bid": 96.0, "ask": 98.0, "action": "quote"} if has_quotes else {"action": "A"}
+    early = rows[:1000].assign(price=97.0, **quotes)
+    mixed = pd.concat([early, rows[1000:].assign(action="T")])
+    assert_same(read(save(mixed.to_parquet())).bars, resampled(rows[1000:]))
+
+
+@pytest.mark.parametrize("other", ["side", "bid"])
+def test_a_table_of_ticks_without_rows_is_refused(save, other):
+    assert "no rows of data" in refusal(save(trades().assign(**{other: 1.0})[:0].to_parquet()))
+
+
 def test_an_order_book_is_no_series_of_trades(save):
     path = save(trades().assign(side=["bid", "ask"] * 2000))
     assert "seems to hold an order book" in refusal(path)

@@ -39,8 +39,7 @@ def find_clock(
     name: str, rows: RowReader, activity: Activity, calendar: Calendar, options: ReadOptions
 ) -> Clock:
     """The clock of the table `name`, once `rows` has read it. Raises `MisfitError` if none fits."""
-    warnings: list[str] = []
-    days, zone = _find_zone(name, rows, activity, calendar, options, warnings)
+    days, zone, warnings = _find_zone(name, rows, activity, calendar, options)
     fits = not warnings
     if rows.ticks and rows.holds_prices:  # a tick is a moment, with no start or end
         return Clock(days.zone, "start", zone, warnings, fits)
@@ -60,18 +59,15 @@ def find_clock(
 
 
 def _find_zone(
-    name: str,
-    rows: RowReader,
-    activity: Activity,
-    calendar: Calendar,
-    options: ReadOptions,
-    warnings: list[str],
-) -> tuple[Days, str]:
+    name: str, rows: RowReader, activity: Activity, calendar: Calendar, options: ReadOptions
+) -> tuple[Days, str, list[str]]:
+    warnings = []
     endless = calendar.longest_session < 20 * 60 and activity.runs_around_the_clock()
     if endless:
         warnings.append(
             f"it trades around the clock, but only {calendar.name}'s hours are used; "
-            f"consider {setting('calendar', '24/7')}, FX or GLOBEX"
+            f"consider {setting('calendar', '24/7')}, FX or GLOBEX, or "
+            f"{setting('symbol_calendars', {'SYMBOL': 'FX'})} if other symbols keep those hours"
         )
     if rows.is_utc:
         days = Days(activity, calendar, "UTC")
@@ -86,11 +82,11 @@ def _find_zone(
                 f"its times are marked, so {setting('timezone')} is not used; if the marks are "
                 f"wrong, add {setting('ignore_offsets', True)}"
             )
-        return days, "times as marked"
+        return days, "times as marked", warnings
     if options.timezone:
         days = Days(activity, calendar, options.timezone)
         if not endless and (trouble := days.misfit(seasonal=True)):
             warnings.append(f"check {setting('timezone')} and {setting('calendar')}: {trouble}")
-        return days, f"times in {days.zone} (as given)"
+        return days, f"times in {days.zone} (as given)", warnings
     days, ground = find_zone(activity, calendar, name)
-    return days, f"times in {days.zone} ({ground})"
+    return days, f"times in {days.zone} ({ground})", warnings

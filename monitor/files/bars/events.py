@@ -11,6 +11,7 @@ from monitor.files.options import ReadOptions
 _KIND_NAMES = ("type", "action", "event", "eventtype", "ticktype", "updatetype", "side")
 _TRADES = frozenset({"trade", "trades", "last", "t"})
 _SIDES = frozenset({"bid", "ask", "bestbid", "bestask"})
+_OTHER_EVENTS = _SIDES | {"quote", "quotes", "q", "add", "a"}
 
 
 def trades_alone(table: Table, options: ReadOptions) -> Table:
@@ -20,8 +21,7 @@ def trades_alone(table: Table, options: ReadOptions) -> Table:
     is_for_quotes = "bid" in (options.columns or {})
     if not columns or is_for_quotes or set(names) & set(NAMES["open"]):
         return table
-    first = next(table.batches(columns))
-    kinds = {n: set(map(plain_name, distinct(cells)[0])) for n, cells in first.columns.items()}
+    kinds = _kinds(table, columns)
     column = next((number for number in columns if kinds[number] & _TRADES), None)
     if column is None:
         has_sides = any(len(own & _SIDES) > 1 for own in kinds.values())
@@ -38,3 +38,15 @@ def trades_alone(table: Table, options: ReadOptions) -> Table:
             yield Batch({n: batch.columns[n].filter(kept) for n in numbers}, batch.ragged)
 
     return replace(table, batches=batches, form=[*table.form, "trades alone"])
+
+
+def _kinds(table: Table, columns: Sequence[int]) -> dict[int, set[str]]:
+    """The words in each column, up to the first trade if the table opens with quotes or orders."""
+    kinds: dict[int, set[str]] = {number: set() for number in columns}
+    for batch in table.batches(columns):
+        for number, cells in batch.columns.items():
+            kinds[number].update(map(plain_name, distinct(cells)[0]))
+        seen = set().union(*kinds.values())
+        if seen & _TRADES or not seen & _OTHER_EVENTS:
+            break
+    return kinds

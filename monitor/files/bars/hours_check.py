@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.errors import RiskmonError, setting
-from monitor.files.bars.hours_fit import SAMPLE_MINUTES, Minutes, TradedMinutes
+from monitor.files.bars.activity import Minutes
+from monitor.files.bars.hours_fit import SAMPLE_MINUTES, TradedMinutes
 from monitor.files.notes import Note
 from monitor.market.calendars import Calendar
 

@@ -1,6 +1,5 @@
 """Sets the hours in which bars were traded against calendars' hours, to find the right ones."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import lru_cache
@@ -10,12 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from monitor.files.bars.activity import Minutes
 from monitor.market.bars import minute_to_datetime
 from monitor.market.schedules import regular_hours
 from monitor.market.trading_hours import DAY, TradingHours, dated, on_the_wall
 from monitor.risk.method import MAX_GAP_MINUTES
-
-Minutes = NDArray[np.int64]
 
 SAMPLE_MINUTES = 45 * DAY
 _MISMATCH = 0.04  # of the traded minutes, which holidays and auctions may account for
@@ -104,10 +102,8 @@ class TradedMinutes:
     def _traded_before(self, minutes: Minutes) -> NDArray[np.float64]:
         lengths = self._stops - self._starts
         ends = np.cumsum(lengths)
-        times, totals = (
-            np.column_stack([self._starts, self._stops]),
-            np.column_stack([ends - lengths, ends]),
-        )
+        times = np.column_stack([self._starts, self._stops])
+        totals = np.column_stack([ends - lengths, ends])
         return np.asarray(np.interp(minutes, times.ravel(), totals.ravel()))
 
 
@@ -118,14 +114,10 @@ def first_weeks(minutes: Minutes) -> Minutes:
 
 @lru_cache(maxsize=8)
 def _regular_edges(first: date, last: date, clock: str | None) -> list[tuple[str, Minutes]]:
-    def variants(hours: TradingHours) -> Iterator[TradingHours]:
-        yield hours
-        if clock:
-            yield replace(hours, timezone=clock)
-
-    days = _around(first, last)
-    weeks = regular_hours(last).items()
-    return [(name, each.sessions(days)[1]) for name, hours in weeks for each in variants(hours)]
+    days, weeks = _around(first, last), list(regular_hours(last).items())
+    if clock:
+        weeks += [(name, replace(hours, timezone=clock)) for name, hours in weeks]
+    return [(name, hours.sessions(days)[1]) for name, hours in weeks]
 
 
 def _around(first: date, last: date) -> pd.DatetimeIndex:

@@ -9,7 +9,13 @@ import pyarrow as pa
 from monitor.errors import RiskmonError, setting
 from monitor.files.bars.column_names import FIELDS, NAMES, PRICES, QUOTE_NAMES
 from monitor.files.bars.numbering import numbering_hint
-from monitor.files.bars.time_columns import choose_time, is_midnight, refuse_daily, sample_cells
+from monitor.files.bars.time_columns import (
+    choose_time,
+    first_cells,
+    is_midnight,
+    refuse_daily,
+    sample_cells,
+)
 from monitor.files.formats.table import Table, distinct, plain_name
 from monitor.files.options import BAR_ROLES, ReadOptions
 from monitor.files.parsing.times import kind_of
@@ -130,7 +136,7 @@ def _side(names: Sequence[str], side: str) -> dict[str, int]:
 
 def _is_blank(table: Table, number: int) -> bool:
     """Whether a column is empty or 0, as the last trade is among a currency's quotes."""
-    cells = next(table.batches([number])).columns[number]
+    cells = first_cells(table, [number])[number]
     return not any(text.strip("0.,") for text in distinct(cells)[0])
 
 

@@ -11,10 +11,10 @@ from monitor.files.bars.time_columns import sample_cells
 from monitor.files.formats.table import Batch, Table, distinct
 from monitor.files.parsing.dates import readings
 from monitor.files.parsing.numbers import NumberReader
+from monitor.files.parsing.times import DAY_MS
 
 FORM = "Lean"
 
-_DAY_MS = 86_400_000
 _BAR = "open high low close"
 _HEADERS = {
     ("bar", "trade"): f"time {_BAR} volume".split(),
@@ -32,11 +32,8 @@ def as_lean(table: Table) -> Table:
     if any(table.header) or not dated or not (day := readings(dated[0]).get("ymd")):
         return table
     clocks = distinct(sample_cells(table, [0])[0])[0]
-    if not all(
-        re.fullmatch(r"\d{1,8}(\.\d+)?", text) and float(text) <= _DAY_MS for text in clocks
-    ):
-        return table
-    if clocks == [dated[0]]:  # a column of dates
+    are_clocks = all(re.fullmatch(r"\d{1,8}(\.\d+)?", t) and float(t) <= DAY_MS for t in clocks)
+    if not are_clocks or clocks == [dated[0]]:  # the latter is a column of dates
         return table
     width = len(table.header)
     header = _HEADERS["tick" if "tick" in name else "bar", "quote" if "quote" in name else "trade"]

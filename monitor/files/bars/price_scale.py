@@ -13,7 +13,7 @@ _DATABENTO_SCALE = 1e9
 
 def find_scale(table: Table, closes: NDArray[np.float64]) -> tuple[float, str | None]:
     """What the table's prices are to be divided by, and a warning if that is in doubt."""
-    closes = closes[closes > 0]
+    closes = closes[(closes > 0) & np.isfinite(closes)]
     if not len(closes) or (closes % 1).any():
         return 1, None
     usual = np.median(closes)

@@ -72,14 +72,14 @@ class PriceReader:
             bars = replace(bars, open=np.where(unreported, np.nan, bars.open))
         return bars
 
-    def remarks(self) -> list[str]:
-        remarks = {
+    def remarks(self) -> dict[str, object]:
+        """Each choice that may have been made in reading, and whether it was."""
+        return {
             "the mid of bid and ask": self._asks,
             f"prices divided by {self._scale or 1:,.10g}": self._scale not in (None, 1),
             f"{plural(self._zero_opens, 'open')} of 0 taken as missing": self._zero_opens,
             "decimal commas": self._numbers.saw_decimal_comma,
         }
-        return [remark for remark, applies in remarks.items() if applies]
 
 
 def _standing(side: Floats, code: NDArray[np.int32], milliseconds: Floats) -> Floats:

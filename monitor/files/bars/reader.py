@@ -1,4 +1,4 @@
-"""The two ways in: files, and a DataFrame."""
+"""Reads and merges the bars of files, or of a DataFrame."""
 
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -14,7 +14,6 @@ from monitor.files.bars.hours_check import HoursChecks
 from monitor.files.bars.lean import as_lean
 from monitor.files.bars.merge import Merger
 from monitor.files.bars.source import BarSource
-from monitor.files.bars.spool import concatenate
 from monitor.files.bars.table_reader import TableReader
 from monitor.files.formats.columnar import frame_table
 from monitor.files.formats.table import Table
@@ -25,49 +24,44 @@ from monitor.files.parsing.symbols import SymbolCodes, lookalikes
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendars
 
+Origin = Iterable[Path] | pd.DataFrame
+
 
 def read_bars(
-    paths: Iterable[Path], calendars: Calendars, options: ReadOptions, report: Report
+    origin: Origin, calendars: Calendars, options: ReadOptions, report: Report
 ) -> BarSource:
-    """Read and merge files and folders of minute bars, or refuse before giving any bar.
+    """Read and merge files, folders or a DataFrame of minute bars, or refuse before giving any.
 
     `report` gets a few notes for each file: how it was read, and what was dropped. Of several
     versions of a bar the last is kept. Bars outside trading hours are counted and passed on.
     """
-    with _read(_tables(paths, options, report), calendars, options, report) as (merger, symbols):
+    with _read(origin, calendars, options, report) as (merger, symbols):
         return BarSource(symbols, _merged(merger, symbols, report))
 
 
 def read_unordered(
-    paths: Iterable[Path], calendars: Calendars, options: ReadOptions, report: Report
+    origin: Origin, calendars: Calendars, options: ReadOptions, report: Report
 ) -> Iterator[Bars]:
     """As `read_bars`, for a reader that needs no order: files are merged only if they overlap."""
-    with _read(_tables(paths, options, report), calendars, options, report) as (merger, symbols):
+    with _read(origin, calendars, options, report) as (merger, symbols):
         yield from merger.unmerged() or _merged(merger, symbols, report)
 
 
-def bars_from_frame(
-    frame: pd.DataFrame, calendars: Calendars, options: ReadOptions, report: Report
-) -> Bars:
-    """The bars of a DataFrame, with its times in a column or the index, by the rules for files."""
-    tables = (frame_table(each, options.vocabulary(VOCABULARY)) for each in [frame])
-    with _read(tables, calendars, options, report) as (merger, symbols):
-        return concatenate(list(_merged(merger, symbols, report)))
-
-
-def _tables(
-    paths: Iterable[Path], options: ReadOptions, report: Report
-) -> Generator[Table, None, None]:
-    for path in paths:
-        yield from read_tables(Path(path), options.vocabulary(VOCABULARY), options.encoding, report)
+def _tables(origin: Origin, options: ReadOptions, report: Report) -> Generator[Table, None, None]:
+    vocabulary = options.vocabulary(VOCABULARY)
+    if isinstance(origin, pd.DataFrame):
+        yield frame_table(origin, vocabulary)
+        return
+    for path in origin:
+        yield from read_tables(Path(path), vocabulary, options.encoding, report)
 
 
 @contextmanager
 def _read(
-    tables: Generator[Table, None, None], calendars: Calendars, options: ReadOptions, report: Report
+    origin: Origin, calendars: Calendars, options: ReadOptions, report: Report
 ) -> Iterator[tuple[Merger, list[str]]]:
     """Read every table, and give the merger that holds their bars, and their sorted symbols."""
-    codes = SymbolCodes()
+    tables, codes = _tables(origin, options, report), SymbolCodes()
     found: set[str] = set()
     in_session: set[str] = set()
     holidays: set[str] = set()

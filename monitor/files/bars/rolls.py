@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.errors import RiskmonError, setting
+from monitor.files.bars.activity import Minutes
 from monitor.files.bars.column_names import PRICES
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendar
-
-Minutes = NDArray[np.int64]
 
 # An unbroken run of one symbol's rows in one contract, with its first and last minute and price.
 _RUN = np.dtype("i4, i4, i8, i8, f8, f8")

@@ -80,7 +80,7 @@ class RowReader:
             f"made from {plural(self.ticks, noun)}": self.ticks,
             f"closes from {close[:30]!r}": plain_name(close) not in ("", "close", "c")
             and not self.layout.asks,
-            **dict.fromkeys(self.prices.remarks(), True),
+            **self.prices.remarks(),
             "no volume": "volume" not in fields,
             "no volume, as it is a running total": self._has_totals,
             f"dates as {self._times.date_order}": self._times.date_order,

@@ -14,9 +14,14 @@ _SAMPLE_ROWS = 64
 
 
 def sample_cells(table: Table, numbers: Sequence[int]) -> dict[int, pa.Array]:
+    return {n: cells.drop_null()[:_SAMPLE_ROWS] for n, cells in first_cells(table, numbers).items()}
+
+
+def first_cells(table: Table, numbers: Sequence[int]) -> dict[int, pa.Array]:
+    """These columns in the first batch that has rows."""
     for batch in table.batches(numbers):
         if len(batch.columns[numbers[0]]):
-            return {n: cells.drop_null()[:_SAMPLE_ROWS] for n, cells in batch.columns.items()}
+            return batch.columns
     raise NoRowsError(table.name)
 
 

@@ -82,6 +82,12 @@ class Days:
             if abs(shift) > 60 and self.paused_minutes(shift) * 2 < paused:
                 side = "later" if shift > 0 else "earlier"
                 return f"trading seems to stop {abs(shift) / 60:g} hours {side} than it should"
+            if seasonal and (shift := self._seasonal_shift()):
+                return (
+                    f"trading seems to stop an hour {'later' if shift > 0 else 'earlier'} than it "
+                    "should, as on a clock with another summer time or none (EST all year is "
+                    "Etc/GMT+5)"
+                )
         shifts = self._misplaced()
         off = shifts != 0
         if off.sum() <= (~off & (self.edges > 0)).sum():
@@ -94,6 +100,16 @@ class Days:
             f"trading on {seen:%Y-%m-%d} seems to open at {seen:%H:%M}, not {expected:%H:%M} "
             f"{self.zone}"
         )
+
+    def _seasonal_shift(self) -> int:
+        """The hour, in minutes, by which two pauses in a row lie off their time; else 0."""
+        pauses = self._pauses[:, self._pauses[0] < self._pauses[1]]
+        traded = self.activity.bars(*pauses) * self.activity.interval
+        for shift in (-60, 60):
+            off = (traded > EDGE) & (self.activity.bars(*pauses + shift) == 0)
+            if (off[1:] & off[:-1]).any():
+                return shift
+        return 0
 
     def _misplaced(self) -> Minutes:
         """For each day, by how many minutes trading clearly lies off the session; mostly 0."""

@@ -1,7 +1,7 @@
 """Finds the header among a table's first rows: below titles, in several rows, or absent."""
 
-from collections import Counter
 from collections.abc import Container, Sequence
+from statistics import multimode
 from typing import NamedTuple
 
 from monitor.files.formats.table import plain_name
@@ -28,8 +28,7 @@ def known_names(row: Row, vocabulary: Container[str]) -> int:
 
 def usual_width(rows: Sequence[Row]) -> int:
     """The most common number of cells in the rows that are not empty."""
-    widths = Counter(len(row) for row in rows if any(map(str.strip, row)))
-    return max(widths, key=lambda width: (widths[width], width), default=0)
+    return max(multimode(len(row) for row in rows if any(map(str.strip, row))), default=0)
 
 
 def find_heading(rows: Sequence[Row], vocabulary: Container[str]) -> Heading:

@@ -12,8 +12,8 @@ _NESTING = frozenset({dict, list})
 _LONGEST_LIST_CELL = 10  # a row may hold a short list, such as a trade's conditions
 
 
-class SeveralTablesError(Exception):
-    """An object holds lists of rows that are not alike."""
+class NoTableError(Exception):
+    """A JSON value is no list of rows, or holds several that are not alike."""
 
 
 def rows_of_item(item: Any) -> list[Any]:
@@ -84,7 +84,7 @@ def _from_members(value: dict[str, Any]) -> list[Any]:
     }
     shapes = {len(children(rows[0])) for rows in tables.values()}
     if len(shapes) > 1 and not all(map(_is_ticker, tables)):
-        raise SeveralTablesError
+        raise NoTableError
     return [
         row
         for key, rows in tables.items()

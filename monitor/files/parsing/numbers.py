@@ -75,9 +75,8 @@ class NumberReader:
         doubtful = None
         for batch in self._table.batches(self._columns):
             texts = [as_text(cells) for cells in batch.columns.values() if is_text(cells)]
-            if mark := _evident_mark([cells[:_SAMPLE_ROWS] for cells in texts]) or _evident_mark(
-                texts
-            ):
+            samples = [cells[:_SAMPLE_ROWS] for cells in texts]
+            if mark := _evident_mark(samples) or _evident_mark(texts):
                 return mark
             pattern = r"\d,\d" if self._table.prefers_point else r"\d[.,]\d"
             for cells in texts:

@@ -20,7 +20,7 @@ from monitor.market.trading_hours import is_timezone
 Kind = Literal["marked", "unmarked", "date", "clock"]
 
 MINUTE_MS = 60_000
-_DAY_MS = 1440 * MINUTE_MS
+DAY_MS = 1440 * MINUTE_MS
 _EPOCH = date(1970, 1, 1)
 _SERIAL_OF_EPOCH = 25_569
 _UNIT_MS = {"s": 1e3, "ms": 1.0, "us": 1e-3, "ns": 1e-6}
@@ -93,7 +93,7 @@ class TimeReader:
         return numeric
 
     def _assemble(self, parts: _Parts) -> Times:
-        wall = map_distinct(parts.date, self._day) * _DAY_MS + map_distinct(parts.clock, _clock)
+        wall = map_distinct(parts.date, self._day) * DAY_MS + map_distinct(parts.clock, _clock)
         if self._ignore_offsets:
             return Times(wall, np.zeros(len(wall), dtype=np.bool_))
         zones, index = distinct(parts.zone)
@@ -163,7 +163,7 @@ def wall_to_utc(milliseconds: NDArray[np.float64], zone: str) -> NDArray[np.floa
         return milliseconds
     # Zones change their offset on a quarter of an hour, and there are few distinct ones.
     quarter = 15 * MINUTE_MS
-    known = (milliseconds > 0) & (milliseconds < 100 * 365 * _DAY_MS)
+    known = (milliseconds > 0) & (milliseconds < 100 * 365 * DAY_MS)
     quarters, index = np.unique(np.where(known, milliseconds, 0) // quarter, return_inverse=True)
     wall = pd.DatetimeIndex((quarters * quarter).astype(np.int64).view("datetime64[ms]"))
     utc = wall.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").tz_convert(None)

@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import pyarrow as pa
 
 from monitor.errors import RiskmonError
-from monitor.files.formats.table import Batch, Table
+from monitor.files.formats.table import Batch
 from monitor.files.options import DecimalMark
 from monitor.files.parsing.numbers import NumberReader
 from monitor.files.positions.columns import Columns
@@ -81,8 +82,7 @@ def read_amounts(
 def _parse(
     grid: Grid, number: int, texts: Mapping[int, pa.Array], decimal: DecimalMark | None
 ) -> list[float]:
-    batches = [Batch(dict(texts))]
-    table = Table(grid.name, (), lambda _: iter(batches), prefers_point=grid.prefers_point)
+    table = replace(grid, batches=lambda _: iter([Batch(dict(texts))]))
     return list(NumberReader(table, [], decimal).read(number, texts[number]).values.tolist())
 
 

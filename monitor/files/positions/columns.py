@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 from monitor.errors import RiskmonError, setting
-from monitor.files.formats.table import Table, plain_name
+from monitor.files.formats.table import plain_name
 from monitor.files.options import POSITION_ROLES, ReadOptions
 from monitor.files.positions.findings import Findings, quoted
-from monitor.files.positions.instruments import is_currency, is_type
+from monitor.files.positions.instruments import is_type
 from monitor.files.positions.names import NAMES, is_value
 from monitor.files.positions.sections import Section
 from monitor.files.positions.sides import has_other_meaning, holds_sides, may_hold_sides, spelt_sign
+from monitor.market.currencies import is_currency
 
 LOT_WORDS = frozenset({"lot", "lots", "taxlot", "detail"})
 _SUMMARY_WORDS = frozenset({"summary", "position", "total", "subtotal", "aggregate"})
@@ -113,7 +114,7 @@ class _Search:
         self.cells.cache_clear()
 
     def first(self, role: str, fits: Callable[[int], bool] = lambda _: True) -> int | None:
-        if role in self._given or self._lacks(role):
+        if self._is_stated(role):
             return self._given.get(role)
         for name in NAMES[role]:
             if found := [n for n in self._free if self._names[n] == name and fits(n)]:
@@ -132,7 +133,7 @@ class _Search:
     def values(self) -> list[int]:
         """A market value may also be named as the side, for its sign."""
         found = self.every("value")
-        if "value" not in self._given and not self._lacks("value"):
+        if not self._is_stated("value"):
             side = [self._given["side"]] if "side" in self._given else []
             found += [n for n in (*self._free, *side) if is_value(self._names[n])]
         return found
@@ -140,14 +141,14 @@ class _Search:
     def account(self, portfolio: int | None) -> int | None:
         """Two accounts may share a name, so their numbers count beside it."""
         is_named = portfolio is not None and self._names[portfolio] != "accountname"
-        if is_named or "portfolio" in self._given or self._lacks("portfolio"):
+        if is_named or self._is_stated("portfolio"):
             return None
         found = [n for n in self._free if _ACCOUNT.fullmatch(self._names[n])]
         found = [n for n in found if "%" not in self._header[n]]
         return max(found, key=lambda n: len(self.cells(n)), default=None)
 
     def detail(self) -> int | None:
-        if "detail" in self._given or self._lacks("detail"):
+        if self._is_stated("detail"):
             return self.first("detail")
         for number in self._free:
             words = set(map(plain_name, self.cells(number)))
@@ -166,7 +167,7 @@ class _Search:
 
     def sides(self, quantity: int, portfolio: int | None) -> list[int]:
         found = self.every("side")
-        if "side" in self._given or self._lacks("side"):
+        if self._is_stated("side"):
             return found
         unsigned = [row for row in self._rows if not re.search(r"[-−(]", row.at(quantity))]
         # Books called Long and Short are sides, unless the quantities have signs of their own.
@@ -185,7 +186,7 @@ class _Search:
         return found
 
     def types(self) -> list[int]:
-        if "type" in self._given or self._lacks("type"):
+        if self._is_stated("type"):
             return self.every("type")
         return [
             n
@@ -201,9 +202,9 @@ class _Search:
                 f"the column {quoted(name)} seems not to count single shares or contracts; give "
                 f"those, or pass {setting('columns', {'quantity': name})} if it does"
             )
-        for number in (
-            self._free if columns.multiplier is None and not self._lacks("multiplier") else ()
-        ):
+        if columns.multiplier is not None or self._lacks("multiplier"):
+            return
+        for number in self._free:
             cells = self.cells(number)
             if _SCALING.search(self._names[number]):
                 if not all(re.fullmatch(r"[01]([.,]0*)?", cell) for cell in cells):
@@ -215,6 +216,10 @@ class _Search:
             ):
                 self._doubt(number, "gives quantities in other units than shares", None)
 
+    def _is_stated(self, role: str) -> bool:
+        """Whether the user has given the role a column, or none."""
+        return role in self._given or self._lacks(role)
+
     def _doubt(self, number: int, why: str, role: str | None) -> None:
         name: str | int = self._header[number] or number + 1
         cures = (setting("columns", {each: name}) for each in (role, "ignore") if each)
@@ -223,7 +228,7 @@ class _Search:
 
 def _assigned(section: Section, options: ReadOptions) -> tuple[dict[str, int], set[int]]:
     """The user's columns by role, and those to ignore, of which `A+B` names two."""
-    table = Table(section.grid.name, section.header, section.grid.batches)
+    table = replace(section.grid, header=section.header)
     if section.is_cash:
         return {}, set()
     given = options.assigned(table, {"symbol", *POSITION_ROLES} - {"ignore"})

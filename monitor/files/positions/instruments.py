@@ -3,15 +3,11 @@
 import re
 from functools import lru_cache
 
+from monitor.market.currencies import is_currency
 from monitor.market.holdings import CASH
 
 SHARE, FUTURE, OPTION, BOND = "share", "future", "option", "bond"
 
-# Those that brokers' accounts hold. Many of the other ISO codes are tickers: ALL, TOP, BBD.
-_CURRENCIES = re.compile(
-    "USD|EUR|GB[PXp]|JPY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RON|TRY|RUB|IL[SA]|ZA[RC]|AED|SAR|"
-    "CN[YH]|HKD|SGD|TWD|KRW|INR|IDR|THB|MYR|PHP|BRL|MXN|CLP"
-)
 # The first that matches holds: an "equity option" is an option, and a "bond fund" a share.
 _TYPES = {
     OPTION: r"options?|opt|optn|fs?op|opt(idx|stk)|calls?|puts?|swaptions?|optionen",
@@ -85,10 +81,6 @@ def is_bond_symbol(symbol: str) -> bool:
 def is_ticker(symbol: str) -> bool:
     """Whether it could be a listed fund's, which has bars whatever the fund holds."""
     return re.fullmatch(r"(\w+:)?[A-Za-z0-9]{1,6}([. -]\w{1,2}( Equity)?)?", symbol) is not None
-
-
-def is_currency(text: str) -> bool:
-    return _CURRENCIES.fullmatch(text) is not None
 
 
 def currency_in(text: str) -> str:

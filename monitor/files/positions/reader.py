@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -14,6 +14,7 @@ from monitor.files.formats.table import plain_name
 from monitor.files.notes import Report
 from monitor.files.options import ReadOptions
 from monitor.files.positions.columns import Columns, find_columns
+from monitor.files.positions.currency_notes import note_currencies
 from monitor.files.positions.findings import Findings, listed, quoted
 from monitor.files.positions.grid import Grid, file_grids, frame_grid, records_grid
 from monitor.files.positions.lots import Lot, check_spelling, name_portfolios, without_repeats
@@ -21,7 +22,7 @@ from monitor.files.positions.names import Vocabulary, has_name
 from monitor.files.positions.rows import RowReader
 from monitor.files.positions.sections import Section, position_sections
 from monitor.market.currencies import currency_code
-from monitor.market.holdings import CASH, Holding, portfolio_of
+from monitor.market.holdings import Holding, portfolio_of
 from monitor.market.portfolios import Portfolio
 
 MAX_PORTFOLIOS = 1000
@@ -30,11 +31,6 @@ _HEADER = "portfolio,symbol,quantity"
 
 Positions = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]]
 """A file, a DataFrame, quantities by symbol, those by portfolio, or a list of rows."""
-
-
-class _Reading(NamedTuple):
-    lots: list[Lot]
-    findings: Findings
 
 
 def read_positions(
@@ -107,7 +103,7 @@ def read_trades(
     lots, findings = _read(source, options, report, has_bars, may_lack_columns=True)
     findings.refuse_if_faulty()
     findings.tell(report)
-    return [(lot.portfolio, lot.entry.holding) for lot in lots]
+    return [(lot.portfolio, lot.holding) for lot in lots]
 
 
 def _read(
@@ -117,28 +113,27 @@ def _read(
     has_bars: Callable[[str], bool] | None = None,
     *,
     may_lack_columns: bool = False,
-) -> _Reading:
+) -> tuple[list[Lot], Findings]:
     vocabulary = Vocabulary(options)
     grids = _grids(source, vocabulary, options, report)
     findings = Findings(str(source) if isinstance(source, str | os.PathLike) else grids[0].name)
     sections = position_sections(grids, vocabulary, findings)
     if not sections:
         raise RiskmonError(f"{findings.name} {_no_header(grids[0])}")
-    lots = []
+    lots: list[Lot] = []
     for section in sections:
         own = _found_in(section, options) if may_lack_columns else options
         columns = find_columns(section, own, findings)
         findings.note(
             f"read as {', '.join(section.grid.form) or 'a table'}", _roles(section, columns)
         )
-        entries = RowReader(section, columns, options, findings, has_bars).entries()
-        lots += [Lot("", entry, section, columns) for entry in entries]
+        lots += RowReader(section, columns, options, findings, has_bars).lots()
     if not lots:
         findings.refuse_if_faulty()
         raise RiskmonError(f"{findings.name} has a header and no rows below it that hold anything")
     lots = name_portfolios(lots, findings)
     check_spelling(lots, findings)
-    return _Reading(lots, findings)
+    return lots, findings
 
 
 def _found_in(section: Section, options: ReadOptions) -> ReadOptions:
@@ -221,17 +216,11 @@ def _portfolio(
     # What names no currency is in its source's base, even where the figures are in another.
     holdings = [
         each if each.currency or own in bases else each._replace(currency=own)
-        for each, own in zip((lot.entry.holding for lot in lots), stated, strict=True)
+        for each, own in zip((lot.holding for lot in lots), stated, strict=True)
     ]
     portfolio = portfolio_of(name, holdings, next(iter(bases), ""))
     for position in portfolio.unmodelled:
         text = "these are not modelled, and count as unmeasured"
         findings.note(text, f"{quoted(position.symbol)} ({position.kind})", warning=True)
-    if any(holding.currency not in ("", portfolio.base_currency) for holding in holdings):
-        findings.note(f"figures are in {portfolio.base_currency} for", name)
-    if any(holding.currency for holding in holdings):
-        for holding in holdings:
-            if not holding.currency and holding.kind != CASH:
-                text = f"these name no currency, and are taken to be in {portfolio.base_currency}"
-                findings.note(text, quoted(holding.symbol), warning=True)
+    note_currencies(portfolio, holdings, findings)
     return portfolio

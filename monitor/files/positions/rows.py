@@ -2,9 +2,8 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from statistics import multimode
 
 from monitor.errors import RiskmonError, setting
 from monitor.files.formats.table import plain_name
@@ -15,11 +14,12 @@ from monitor.files.positions.columns import LOT_WORDS, Columns
 from monitor.files.positions.findings import Findings, quoted
 from monitor.files.positions.grid import Row
 from monitor.files.positions.instruments import BOND, FUTURE, OPTION, SHARE
+from monitor.files.positions.lots import Lot
 from monitor.files.positions.market_values import agreement, refuse_contradiction, size_at_risk
 from monitor.files.positions.sections import Context, Section
 from monitor.files.positions.sides import is_neutral, is_trade, sign_under
 from monitor.market.bars import MAX_SYMBOL_LENGTH, is_valid_symbol
-from monitor.market.currencies import currency_code
+from monitor.market.currencies import currency_code, is_currency
 from monitor.market.holdings import CASH, Holding
 
 _MAX_QUANTITY = 1e18
@@ -30,16 +30,6 @@ _TOTAL = re.compile(
 _DATE = re.compile(r"\d\d?/\d\d?/\d{2,4}|\d{4}-\d\d-\d\d\b.*")
 _UNIT = re.compile(r"[$€£%#]|[(\[].*[)\]]|shares|units")
 _NOT_HELD = re.compile(r"closed|cancell?ed|rejected|expired|exited", re.IGNORECASE)
-
-
-class Entry(NamedTuple):
-    """A row that holds something. `is_lot` if it is marked as a part of a summary row."""
-
-    holding: Holding
-    row: Row
-    context: Context
-    is_lot: bool
-    is_trade: bool
 
 
 class RowReader:
@@ -61,14 +51,13 @@ class RowReader:
         self._columns = columns
         self._findings = findings
         self._decimal = options.decimal
-        counted = (row for row, _ in section.rows if row.at(columns.quantity))
-        widths = Counter(len(row.cells) for row in counted)
+        widths = multimode(len(row.cells) for row, _ in section.rows if row.at(columns.quantity))
         named = max((n + 1 for n, name in enumerate(section.header) if name), default=0)
-        self._width = max(named, max(widths, key=lambda w: (widths[w], -w), default=0))
+        self._width = max(named, min(widths, default=0))
         self._has_currencies = len({row.at(columns.currency) for row, _ in section.rows} - {""}) > 1
         self._symbols = {row.at(columns.symbol) for row, _ in section.rows}
 
-    def entries(self) -> Iterator[Entry]:
+    def lots(self) -> Iterator[Lot]:
         c = self._columns
         kept = [(row, context) for row, context in self._section.rows if self._is_held(row)]
         amounts = read_amounts(self._section, [row for row, _ in kept], c, self._decimal)
@@ -79,13 +68,13 @@ class RowReader:
                 self._findings.fault(str(fault), row)
                 continue
             if holding:
-                is_lot = plain_name(row.at(c.detail)) in LOT_WORDS
-                yield Entry(holding, row, context, is_lot, self._is_trade(row))
+                is_part = plain_name(row.at(c.detail)) in LOT_WORDS
+                yield Lot(holding, row, context, self._section, c, is_part, self._is_trade(row))
 
     def _is_held(self, row: Row) -> bool:
         c = self._columns
         symbol = row.at(c.symbol)
-        labels = [symbol] if symbol else [cell for cell in row.cells if cell]
+        labels = [symbol] if symbol else row.filled
         first, _, rest = symbol.partition(" ")
         if (
             any(map(_TOTAL.fullmatch, labels))
@@ -163,7 +152,7 @@ class RowReader:
         c = self._columns
         symbol = row.at(c.symbol)
         is_named = instruments.is_cash_symbol(symbol or row.at(c.description)) or (
-            instruments.is_currency(symbol) and (symbol == currency or CASH in stated)
+            is_currency(symbol) and (symbol == currency or CASH in stated)
         )
         if not math.isnan(price):
             return price == 1 and (is_named or (CASH in stated and SHARE not in stated))
