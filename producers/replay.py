@@ -16,8 +16,8 @@ from monitor.kafka.errors import OUTAGES
 from monitor.kafka.publisher import Keyed, Publisher, keyed_bars
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendar, Calendars
+from monitor.market.periods import ALL_TIME, Period
 
-_ALL_TIME = (date.min, date.max)
 _BATCH_ROWS = 1000  # holds the event loop for about 10 ms
 
 
@@ -42,7 +42,7 @@ async def replay(
     calendars: Calendars,
     *,
     speed: float | None,
-    period: tuple[date, date] = _ALL_TIME,
+    period: Period = ALL_TIME,
     progress: Callable[[int], None] = lambda _: None,
 ) -> int:
     """Send the bars of the sessions in `period`; return their number once Kafka has them all.
@@ -51,7 +51,7 @@ async def replay(
     `last`. `progress` gets how many more rows were sent or passed over: `source.rows` in all.
     """
     last_minute = source.last_minute
-    if period != _ALL_TIME:
+    if period != ALL_TIME:
         last_minute = await _last_minutes(source, calendars, period)
     if not last_minute:
         raise RiskmonError("no bar lies between --from and --to; widen the period")
@@ -133,9 +133,7 @@ async def _chunks(source: Source) -> AsyncIterator[Bars]:
         yield chunk
 
 
-async def _last_minutes(
-    source: Source, calendars: Calendars, period: tuple[date, date]
-) -> dict[str, int]:
+async def _last_minutes(source: Source, calendars: Calendars, period: Period) -> dict[str, int]:
     last_minute: dict[str, int] = {}
     async for chunk in _chunks(source):
         bars = _within(chunk, calendars, period)
@@ -145,8 +143,8 @@ async def _last_minutes(
     return last_minute
 
 
-def _within(bars: Bars, calendars: Calendars, period: tuple[date, date]) -> Bars:
-    if period == _ALL_TIME:
+def _within(bars: Bars, calendars: Calendars, period: Period) -> Bars:
+    if period == ALL_TIME:
         return bars
     kept = np.zeros(len(bars), dtype=np.bool_)
     for calendar, rows in _by_calendar(bars, calendars):

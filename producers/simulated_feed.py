@@ -10,7 +10,6 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NoReturn
 
-import numpy as np
 from aiohttp import web
 from prometheus_client import CollectorRegistry, Counter, Gauge, generate_latest
 
@@ -37,7 +36,7 @@ class SimulatedFeed:
         self._topic = topic
         self._clock = clock
         self._calendar = Calendar("24/7")
-        today = self._session_at(int(clock() // 60))
+        today = self._calendar.index_at(int(clock() // 60))
         self._next_minute = self._calendar.sessions[today - history].open
         self._status = _Status()
 
@@ -56,14 +55,11 @@ class SimulatedFeed:
     def _finished_bars(self) -> Iterator[Bars]:
         """Those not yet given, a session at a time."""
         while self._next_minute < (now := int(self._clock() // 60)):
-            session = self._calendar.sessions[self._session_at(self._next_minute)]
+            session = self._calendar.sessions[self._calendar.index_at(self._next_minute)]
             market = SimulatedMarket([session], calendar=self._calendar)
             bars, end = market.session_bars(session), min(session.close, now)
             yield bars[(bars.minute >= self._next_minute) & (bars.minute < end)]
             self._next_minute = end
-
-    def _session_at(self, minute: int) -> int:
-        return int(self._calendar.locate(np.array([minute]))[0][0])
 
     async def _send(self, publisher: Publisher, bars: Bars) -> None:
         try:

@@ -8,6 +8,7 @@ import asyncio
 from collections.abc import AsyncIterator, Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition, errors
@@ -21,8 +22,8 @@ from monitor.kafka.publisher import Publisher
 _RECORDS_AT_ONCE = 1000
 _TAKES_PER_POLL = 30  # these hold the event loop for about 50 ms
 _FETCH_BYTES = 4 * 2**20  # of one partition: several bars of each symbol, which share its costs
-_POLL_MS = 200
-_PROBE_TIMEOUT_SECONDS = 15
+POLL_MS = 200
+PROBE_TIMEOUT_SECONDS = 15
 
 
 class ReassignedError(Exception):
@@ -64,7 +65,7 @@ class KafkaClient(ConsumerRebalanceListener):  # type: ignore[misc]
         consumer: AIOKafkaConsumer,
         publisher: Publisher,
         on_revoked: Callable[[], None],
-        read_committed: bool,
+        broker: KafkaConfig,
     ) -> None:
         self.publisher = publisher
         self.positions: dict[int, int] = {}
@@ -73,7 +74,7 @@ class KafkaClient(ConsumerRebalanceListener):  # type: ignore[misc]
         self._topic = topic
         self._consumer = consumer
         self._skipped = Fetches(consumer).skipped
-        self._readable_end = consumer.last_stable_offset if read_committed else consumer.highwater
+        self._readable_end = partial(broker.readable_end, consumer)
         self._ends_when_assigned: dict[TopicPartition, int] = {}
 
     # aiokafka swallows a listener's errors and delivers records before it has finished, so the
@@ -87,13 +88,14 @@ class KafkaClient(ConsumerRebalanceListener):  # type: ignore[misc]
 
     @property
     def partition_count(self) -> int:
-        return len(self._consumer.partitions_for_topic(self._topic))
+        return len(self._topic_partitions())
 
     async def partitions(self) -> list[int]:
         """This worker's partitions, once the group has settled."""
         while not self._is_assigned:
             # Only a consumer that polls rejoins. What it gets is read again after the seek.
             await self._consumer.getmany(timeout_ms=20, max_records=1)
+        self._topic_partitions()  # or a group that was given none would seem to be at work
         self._is_reassigned, self.positions = False, {}
         assigned = self._consumer.assignment()
         self._ends_when_assigned = await self._consumer.end_offsets(assigned)
@@ -111,7 +113,7 @@ class KafkaClient(ConsumerRebalanceListener):  # type: ignore[misc]
     async def probe(self) -> dict[int, int]:
         """Make sure that the leaders answer. Gives the end of each assigned partition."""
         assigned = self._consumer.assignment()
-        async with asyncio.timeout(_PROBE_TIMEOUT_SECONDS):
+        async with asyncio.timeout(PROBE_TIMEOUT_SECONDS):
             ends = await self._consumer.end_offsets(assigned or self._named([0]))
         for tp in ends.keys() & self._ends_when_assigned.keys():  # a log can be cut back
             self._ends_when_assigned[tp] = min(self._ends_when_assigned[tp], ends[tp])
@@ -132,7 +134,7 @@ class KafkaClient(ConsumerRebalanceListener):  # type: ignore[misc]
         batches: dict[int, RecordBatch] = {}
         self._check_assignment()
         for _ in range(_TAKES_PER_POLL):
-            timeout = _POLL_MS if wait and not batches else 0
+            timeout = POLL_MS if wait and not batches else 0
             taken = await self._consumer.getmany(timeout_ms=timeout, max_records=_RECORDS_AT_ONCE)
             self._check_assignment()
             if not taken:
@@ -148,7 +150,7 @@ class KafkaClient(ConsumerRebalanceListener):  # type: ignore[misc]
         """Whether all has been polled that could be read at the assignment or the latest fetch."""
         self._check_assignment()
         return all(
-            self.positions.get(tp.partition, 0) >= max(end, self._readable_end(tp) or 0)
+            self.positions.get(tp.partition, 0) >= max(end, self._readable_end(tp))
             for tp, end in self._ends_when_assigned.items()
         )
 
@@ -174,6 +176,13 @@ class KafkaClient(ConsumerRebalanceListener):  # type: ignore[misc]
             if (missing := stop - start - read - self._skipped.pop(partition, 0)) > 0:
                 gaps.append(Gap(partition, start, stop, missing))
         return gaps
+
+    def _topic_partitions(self) -> set[int]:
+        """A topic is unknown for a moment after its creation, and once it has been deleted."""
+        known: set[int] | None = self._consumer.partitions_for_topic(self._topic)
+        if not known:
+            raise errors.UnknownTopicOrPartitionError(self._topic)
+        return known
 
     def _check_assignment(self) -> None:
         if self._is_reassigned:
@@ -204,6 +213,7 @@ async def connect(
     member = broker.consumer(
         group_id=settings.group,
         max_partition_fetch_bytes=_FETCH_BYTES,
+        fetch_max_wait_ms=100,  # a request for offsets queues behind an idle fetch
         session_timeout_ms=int(settings.session_timeout * 1000),
         heartbeat_interval_ms=int(min(settings.session_timeout / 4, 1) * 1000),
         max_poll_interval_ms=30 * 60_000,  # a large close under Monte Carlo takes minutes
@@ -211,7 +221,7 @@ async def connect(
     )
     try:
         async with member as consumer, Publisher(broker) as publisher:
-            client = KafkaClient(topics[0], consumer, publisher, on_revoked, broker.read_committed)
+            client = KafkaClient(topics[0], consumer, publisher, on_revoked, broker)
             consumer.subscribe(list(topics[:1]), listener=client)
             yield client
     except errors.KafkaError as error:

@@ -2,10 +2,12 @@
 
 import json
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
+from itertools import count
 from typing import Annotated, Any, NamedTuple
 
 import msgspec
@@ -120,7 +122,7 @@ def decode(payloads: Sequence[bytes | None]) -> Decoded:
 
 def _read(payloads: Sequence[bytes | None]) -> tuple[Bars, NDArray[np.bool_], list[Refusal]]:
     """The readable messages as bars, their `last` flags, and the refusals of the others."""
-    codes: dict[str, int] = {}
+    codes: dict[str, int] = defaultdict(count().__next__)
     pieces, refusals = [_to_columns([], [], codes)], []
     for start in range(0, len(payloads), _MESSAGES_AT_ONCE):
         some = payloads[start : start + _MESSAGES_AT_ONCE]
@@ -201,10 +203,9 @@ def _parse_minute(ts: str | int | float) -> int:
 def _to_columns(
     messages: list[BarMessage], minutes: list[int], codes: dict[str, int]
 ) -> dict[str, NDArray[Any]]:
-    """The columns of `Bars` that are read, and `last`. New symbols are added to `codes`."""
-    code = [codes.setdefault(message.symbol, len(codes)) for message in messages]
+    """The columns of `Bars` that are read, and `last`. `codes` numbers each new symbol."""
     return {
-        "code": np.fromiter(code, np.int32),
+        "code": np.fromiter([codes[message.symbol] for message in messages], np.int32),
         "minute": np.fromiter(minutes, np.int64),
         "open": np.fromiter([message.open for message in messages], np.float64),
         "close": np.fromiter([message.close for message in messages], np.float64),

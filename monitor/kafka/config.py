@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaError
 from aiokafka.helpers import create_ssl_context
 
@@ -106,6 +106,11 @@ class KafkaConfig:
             yield consumer
         finally:
             await stop_client(consumer)
+
+    def readable_end(self, consumer: AIOKafkaConsumer, partition: TopicPartition) -> int:
+        """The offset up to which the partition could be read at its last fetch; 0 before any."""
+        end = consumer.last_stable_offset if self.read_committed else consumer.highwater
+        return end(partition) or 0
 
     def _ssl_context(self) -> ssl.SSLContext:
         try:

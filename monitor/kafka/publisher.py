@@ -40,13 +40,13 @@ def partition_of(key: bytes | None, count: int) -> int:
 class Publisher:
     """A producer whose every delivery is checked. `acknowledged` counts those that succeeded.
 
-    A `patient` one waits for the broker without a time limit.
+    With `wait_forever`, a lost broker is waited for without a time limit.
     """
 
-    def __init__(self, broker: KafkaConfig, *, patient: bool = False) -> None:
+    def __init__(self, broker: KafkaConfig, *, wait_forever: bool = False) -> None:
         self.acknowledged = 0
         self._broker = broker
-        self._timeout = None if patient else DELIVERY_TIMEOUT_SECONDS
+        self._timeout = None if wait_forever else DELIVERY_TIMEOUT_SECONDS
         self._producer: AIOKafkaProducer | None = None
         self._running = AsyncExitStack()
         self._one_call = asyncio.Lock()

@@ -1,5 +1,6 @@
 """Creating the topics that are missing, and checking those that exist."""
 
+import asyncio
 import logging
 from collections.abc import Sequence
 from typing import Literal
@@ -97,7 +98,8 @@ async def _create(
         await admin.start()
         response = await admin.create_topics(topics)
     finally:
-        await admin.close()
+        # It takes our cancellation for that of a task of its own, and would swallow it.
+        await asyncio.shield(admin.close())
     created = []
     for name, code, *detail in response.topic_errors:
         error = errors.for_code(code)

@@ -3,8 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from monitor.market.calendars import Calendar, Calendars
 
 
@@ -34,8 +32,7 @@ class Hours:
 
     def history_starts(self, days: int) -> list[tuple[int, list[str]]]:
         """For each calendar, the open `days` sessions before its latest one, and its symbols."""
-        starts = []
-        for calendar, symbols in self._symbols.items():
-            latest = int(calendar.locate(np.array([self.minute()]))[0][0])
-            starts.append((calendar.sessions[max(latest - days, 0)].open, symbols))
-        return starts
+        return [
+            (calendar.sessions[max(calendar.index_at(self.minute()) - days, 0)].open, symbols)
+            for calendar, symbols in self._symbols.items()
+        ]

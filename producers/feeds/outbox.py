@@ -50,7 +50,7 @@ class Outbox:
             try:
                 await self._broker.ensure_topics([self._topic])
                 # A send given up on could still land, behind the revision that replaced its bar.
-                async with Publisher(self._broker, patient=True) as publisher:
+                async with Publisher(self._broker, wait_forever=True) as publisher:
                     self._report_working()
                     self.opened.set()
                     while True:

@@ -111,7 +111,7 @@ async def test_a_feed_runs_until_it_is_signalled(
     for gauge in ("connected", "market_open", "kafka_connected"):
         assert samples[f"riskmon_feed_{gauge}"] == 1
     assert samples["riskmon_feed_reconnects_total silent"] == 0
-    documented = re.findall(r"^\| `(riskmon_feed_\w+)", (ROOT / "docs/feeds.md").read_text(), re.M)
+    documented = re.findall(r"`(riskmon_feed_\w+)", (ROOT / "docs/feeds.md").read_text())
     assert {name.split()[0] for name in samples} == set(documented)
 
 

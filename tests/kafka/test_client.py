@@ -2,8 +2,9 @@
 
 import asyncio
 import dataclasses
-from contextlib import asynccontextmanager
-from types import SimpleNamespace
+import itertools
+import types
+from contextlib import asynccontextmanager, suppress
 
 import pytest
 from aiokafka import AIOKafkaProducer, ConsumerRecord
@@ -19,7 +20,7 @@ def kafka(apache_broker):
 
 @asynccontextmanager
 async def following(broker, topic, start=0):
-    settings = SimpleNamespace(broker=broker, group=topic, session_timeout=10)
+    settings = types.SimpleNamespace(broker=broker, group=topic, session_timeout=10)
     async with asyncio.timeout(120), connect(settings, [topic], list) as client:
         client.seek(dict.fromkeys(await client.partitions(), start))
         yield client
@@ -91,3 +92,34 @@ async def test_it_is_not_caught_up_before_its_first_fetch(kafka, prefix):
         assert not client.is_caught_up()
         record = await client._consumer.getone()
         assert not isinstance(record, ConsumerRecord), "aiokafka copies each record again"
+
+
+@types.coroutine
+def cancelled_after(waits, coroutine):
+    """Run the coroutine, and cancel its task when it has waited so many times."""
+    steps = coroutine.__await__()
+    for future in itertools.islice(steps, waits):
+        with suppress(Exception):  # the coroutine takes it from the future itself
+            yield future
+    if coroutine.cr_frame:
+        asyncio.current_task().cancel()
+        yield from steps
+
+
+async def test_a_stop_is_obeyed_at_every_step_of_connecting_and_leaving(kafka, prefix):
+    async def visit(topic):
+        settings = types.SimpleNamespace(broker=kafka, group=topic, session_timeout=10)
+        async with connect(settings, [topic], list) as client:  # which creates the topic
+            await client.publisher.publish(topic, [(b"KO", b"a bar")])
+
+    async def stopped(waits):
+        await cancelled_after(waits, visit(f"{prefix}.{waits}"))
+
+    for waits in itertools.count():
+        task = asyncio.create_task(stopped(waits))
+        await asyncio.wait([task])
+        if not task.cancelling():
+            break
+        assert task.cancelled(), f"the stop after {waits} waits was lost"
+    assert task.exception() is None
+    assert waits > 20

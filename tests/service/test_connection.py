@@ -2,12 +2,14 @@
 
 import asyncio
 import dataclasses
+import itertools
 from datetime import date
 
 import pytest
 from aiokafka.conn import AIOKafkaConnection
 from aiokafka.protocol.metadata import MetadataRequest
 
+from monitor.kafka.config import KafkaConfig
 from monitor.market.calendars import Calendars
 from monitor.service.host import open_services
 from monitor.service.symbols.settings import SymbolSettings
@@ -36,6 +38,19 @@ async def run_until_probed(service):
 async def test_silent_bootstrap_servers_hold_up_no_start(build, broker, silent):
     servers = ",".join([silent] * 30 + [broker.servers])
     await run_until_probed(build(dataclasses.replace(broker, servers=servers)))
+
+
+async def test_a_topic_that_is_not_known_yet_is_waited_for(build, broker, monkeypatch):
+    ensure, calls = KafkaConfig.ensure_topics, itertools.count()
+
+    async def late(*arguments, **options):
+        if next(calls):
+            await ensure(*arguments, **options)
+
+    monkeypatch.setattr(KafkaConfig, "ensure_topics", late)
+    service = build(broker)
+    await run_until_probed(service)
+    assert next(iter(service.metrics.broker_errors.collect())).samples[0].value >= 1
 
 
 async def test_nothing_asks_for_the_whole_clusters_topics(build, broker, prefix, monkeypatch):
