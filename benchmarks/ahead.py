@@ -119,6 +119,7 @@ def cost(bars: BarSet, count: int = 1000) -> tuple[float, float]:
     returns = np.random.default_rng(0).permuted(np.tile(last.returns(), (count, 1)), axis=1)
     rows, sessions, day_returns = np.arange(count), np.full(count, index), [0.0] * count
     buffers = AheadBuffers(session.schedule.bin_count, method.levels)
+    buffers.resize(count)
 
     def through_the_day(as_objects: bool) -> float:
         start = time.process_time()

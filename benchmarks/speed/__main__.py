@@ -54,7 +54,7 @@ def main() -> None:
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     # As the monitor does; otherwise the collector slows the readers here, and flatters the ratios.
     gc.freeze()
-    gc.set_threshold(100_000)
+    gc.set_threshold(400_000)
     with tempfile.TemporaryDirectory() as name:
         if set(options.parts) - {"estimator", "commands"}:
             asyncio.run(_measure_services(options, Path(name)))

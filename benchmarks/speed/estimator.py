@@ -54,6 +54,7 @@ def _ahead_seconds_each() -> tuple[float, float]:
     index = calendar.index_of(last.result.until)
     session = OpenSession(calendar, index, last.price, last, None)
     buffers = AheadBuffers(session.schedule.bin_count, Method.levels)
+    buffers.resize(SYMBOLS)
     for row in rows.tolist():
         buffers.open(row, session)
     returns, zeros = np.random.default_rng(0).normal(0, 5e-4, (SYMBOLS, 390)), [0.0] * SYMBOLS
@@ -75,7 +76,7 @@ def _seconds_each(method: Method, days: list, closes: list[np.ndarray]) -> float
         yesterday = SessionBars.empty(days[0].day, 390)
         prices = closes[0][:, row].copy()
         yesterday.merge(SlottedBars(np.arange(390), np.arange(390), prices, prices, np.ones(390)))
-        buffers.start(row, 1, SessionBars.empty(days[1].day, 390))
+        buffers.start(row, 1, 390, None, closed=False)
         buffers.set_tail(row, [yesterday])
     timings, ones, drifts = [], np.ones(SYMBOLS), np.zeros(SYMBOLS)
     for slot in range(60):

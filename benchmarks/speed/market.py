@@ -65,12 +65,18 @@ def copy_symbols(url: str, symbols: int, result_sessions: int, bar_sessions: int
         for table in (table for table in tables.sorted_tables if "symbol" in table.c):
             rows = table.c.symbol.between(ORIGINALS[0], ORIGINALS[-1])
             if "session" in table.c:
-                kept = bar_sessions if table.name in _WITH_BARS else result_sessions
-                rows &= table.c.session >= DAYS[HISTORY - kept].day
+                count = bar_sessions if table.name in _WITH_BARS else result_sessions
+                rows &= table.c.session >= DAYS[HISTORY - count].day
+            # Picked out once, as each copy would otherwise search five years of rows.
+            columns = (sa.Column(c.name, c.type) for c in table.c)
+            kept = sa.Table("kept", sa.MetaData(), *columns, prefixes=["TEMPORARY"])
+            kept.create(connection)
+            connection.execute(kept.insert().from_select(kept.c, table.select().where(rows)))
             prefix = sa.bindparam("prefix", type_=sa.Text)
-            columns = (prefix + c if c.name == "symbol" else c for c in table.c)
-            copy = table.insert().from_select(table.c, sa.select(*columns).where(rows))
+            columns = (prefix + c if c.name == "symbol" else c for c in kept.c)
+            copy = table.insert().from_select(table.c, sa.select(*columns))
             connection.execute(copy, [{"prefix": each} for each in _prefixes(symbols)[1:]])
+            kept.drop(connection)
         if is_postgres:
             connection.exec_driver_sql("VACUUM ANALYZE")
             connection.exec_driver_sql("CHECKPOINT")

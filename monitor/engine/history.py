@@ -14,7 +14,7 @@ from monitor.engine.results import DailyResult
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.compiled import compiled
 from monitor.risk.history import RiskHistory
-from monitor.risk.method import Method, Quality
+from monitor.risk.method import WINDOW_REACH_SESSIONS, Method, Quality
 from monitor.risk.traffic_light import TRAFFIC_LIGHT_SESSIONS, Score
 
 History = NDArray[Any]
@@ -52,9 +52,15 @@ def record_of(daily: DailyResult, next_drift: float) -> tuple[object, ...]:
     return *session, daily.day_return, next_drift, estimate.var, estimate.es, UNSCORED
 
 
-def qualities(history: History) -> NDArray[np.int8]:
-    unmarked: NDArray[np.int8] = history["quality"] % _SOUND_RETURN
-    return unmarked
+def usable_in(history: History) -> list[tuple[date, int]]:
+    """The day and length of each of the last sessions that a live window may reach into."""
+    recent = history[-WINDOW_REACH_SESSIONS - 1 :]
+    columns = (recent[name].tolist() for name in ("day", "minutes", "quality"))
+    return [
+        (date.fromordinal(day), minutes)
+        for day, minutes, quality in zip(*columns, strict=True)
+        if quality % _SOUND_RETURN != Quality.INSUFFICIENT
+    ]
 
 
 def position_of(history: History, day: date) -> int:
@@ -64,7 +70,7 @@ def position_of(history: History, day: date) -> int:
 
 def joined(earlier: History, later: History) -> History:
     # As bytes: NumPy joins records field by field, ten times slower.
-    return np.concatenate([earlier.view(np.uint8), later.view(np.uint8)]).view(later.dtype)
+    return np.frombuffer(bytearray().join((earlier, later)), later.dtype)  # type: ignore[arg-type]
 
 
 def to_store(history: History, known: int, changed: int, symbol: str) -> tuple[History, bool]:
@@ -81,7 +87,7 @@ def to_store(history: History, known: int, changed: int, symbol: str) -> tuple[H
     else:
         day = date.fromordinal(history["day"][max(min(changed, known - _MAX_APPENDED), 0)])
         first = position_of(history, date(day.year, 1, 1))
-    return joined(history[:0], history[first:]), appends
+    return joined(history[:0], history[first:]), appends  # a view would keep all of it in memory
 
 
 def by_year(history: History) -> Iterator[tuple[int, History]]:
@@ -129,6 +135,9 @@ def scores_in(history: History) -> tuple[list[Score], int]:
 def _count(outcomes: NDArray[np.int8], grades: NDArray[np.int8], recent: int) -> tuple[Ints, int]:
     sessions, forecasters, levels = outcomes.shape
     counts = np.empty((forecasters * levels, 4), np.int64)
+    ok_sessions = 0
+    for t in range(sessions):  # first, as a pass in order brings the records into the cache
+        ok_sessions += grades[t] == Quality.OK.value
     for column in range(len(counts)):
         own = outcomes[:, column // levels, column % levels]
         scored = breaches = 0
@@ -141,9 +150,6 @@ def _count(outcomes: NDArray[np.int8], grades: NDArray[np.int8], recent: int) ->
             scored += own[earlier] != UNSCORED
             breaches += own[earlier] == BREACHED
         counts[column, 0], counts[column, 1] = scored, breaches
-    ok_sessions = 0
-    for t in range(sessions):
-        ok_sessions += grades[t] == Quality.OK.value
     return counts, ok_sessions
 
 

@@ -69,7 +69,7 @@ class SessionBars:
 
     def filled(self) -> int:
         """The number of minutes up to and including the latest bar."""
-        return _latest_point(self.values[0], self.minutes)
+        return latest_point(self.values[0], self.minutes)
 
     def returns(self) -> Floats:
         """One-minute log returns; shape (N,)."""
@@ -105,14 +105,14 @@ def put_bar(values: Floats, bars: SlottedBars, i: int) -> int:
     for inside in range(first + 1, point):
         is_same = is_same and values[1, inside] == INSIDE_BAR
         values[0, inside], values[1, inside] = math.nan, INSIDE_BAR
-    if _latest_point(values[1], first) == 0:  # no bar is earlier
+    if latest_point(values[1], first) == 0:  # no bar is earlier
         is_same = is_same and values[0, 0] == open_
         values[0, 0] = open_
     return NEW if is_new else DUPLICATE if is_same else REVISED
 
 
 @compiled
-def _latest_point(series: Floats, point: int) -> int:
+def latest_point(series: Floats, point: int) -> int:
     while point > 0 and math.isnan(series[point]):
         point -= 1
     return point
@@ -120,7 +120,7 @@ def _latest_point(series: Floats, point: int) -> int:
 
 @compiled
 def return_so_far(prices: Floats, minutes: int) -> float:
-    return math.log(prices[_latest_point(prices, minutes)] / prices[0])
+    return math.log(prices[latest_point(prices, minutes)] / prices[0])
 
 
 @compiled

@@ -9,13 +9,12 @@ import msgspec
 
 from monitor.engine.ahead.closes import AheadClose
 from monitor.engine.ahead.results import AheadResult, SuspectSplit
-from monitor.engine.history import History
+from monitor.engine.history import History, scores_in, usable_in
 from monitor.engine.results import DailyResult, ForecastResult, LiveResult
 from monitor.engine.session_bars import SessionBars
+from monitor.engine.summary import NO_SUMMARY, SymbolSummary
 from monitor.engine.suspect_prices import SuspectPrices
 from monitor.market.actions import Action
-
-SYMBOLS_PER_READ = 500  # of their bars, which bounds the memory that it takes
 
 
 class SymbolState(msgspec.Struct, gc=False):
@@ -56,13 +55,34 @@ class Records:
     def close_before(self, day: date) -> AheadClose | None:
         return self.ahead.get(max((each for each in self.ahead if each < day), default=day.min))
 
-    def since(self, day: date) -> "Records":
-        """The forecasts and actions from a `day` that is after the last close, and that close."""
-        return Records(
-            forecasts={key: each for key, each in self.forecasts.items() if key[0] >= day},
-            in_force={key: each for key, each in self.in_force.items() if key[0] >= day},
-            ahead={last: self.ahead[last] for last in sorted(self.ahead)[-1:]},
+    def summary(self, newest_session: date) -> SymbolSummary:
+        history = self.history
+        if history is None:
+            return NO_SUMMARY
+        day, (scores, ok_sessions) = date.fromordinal(history["day"][-1]), scores_in(history)
+        return SymbolSummary(
+            daily=self.daily[day],
+            drift=float(history["next_drift"][-1]),
+            ok_sessions=ok_sessions,
+            forecasts=[each for each in self.forecasts.values() if each.session > day],
+            in_force=[
+                f for f in self.in_force.values() if f.session > day or f.session == newest_session
+            ],
+            scores=scores,
+            usable=usable_in(history),
+            closes=[self.ahead[each] for each in sorted(self.ahead)[-2:]],
             actions={session: each for session, each in self.actions.items() if session >= day},
+        )
+
+    @classmethod
+    def since(cls, day: date, summary: SymbolSummary, history: History) -> "Records":
+        """Those from a `day` that is after the summary's last close."""
+        return cls(
+            history,
+            forecasts={(f.session, f.forecaster): f for f in summary.forecasts if f.session >= day},
+            in_force={(f.session, f.forecaster): f for f in summary.in_force if f.session >= day},
+            ahead={close.result.session: close for close in summary.closes[-1:]},
+            actions={session: each for session, each in summary.actions.items() if session >= day},
         )
 
 
@@ -73,10 +93,12 @@ class ChangeSet:
     `history` holds whole years, unless it `appends` to the stored records. `closing` has the last
     live estimate of each session that closed and was left behind since the last flush, and
     `suspects` the doubtful prices and splits in the closed sessions that have changed. `ahead`
-    has those results of `ahead_closes` that are new.
+    has those results of `ahead_closes` that are new. Without a `summary` the stored one is
+    dropped, and the symbol's next load makes it again.
     """
 
     state: SymbolState
+    summary: SymbolSummary | None = None
     bars: list[SessionBars] = field(default_factory=list)
     history: History | None = None
     appends: bool = False
@@ -96,6 +118,8 @@ class StateStore(Protocol):
     def bars(
         self, sessions: Collection[tuple[str, date]]
     ) -> dict[tuple[str, date], SessionBars]: ...
+
+    def summaries(self, last_closed: Mapping[str, date]) -> dict[str, SymbolSummary]: ...
 
     def histories(self, symbols: Collection[str]) -> dict[str, History]: ...
 

@@ -1,6 +1,8 @@
 """The whole estimate, from windows of minute returns to VaR and ES."""
 
 import math
+from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import msgspec
@@ -121,6 +123,17 @@ class Estimator:
         bounds = np.array([0]), np.array([len(returns)])
         triples = triple_products(returns)
         return self.windows(returns, triples, volumes, *bounds, np.array([drift]), minutes)[0]
+
+    def sessions(self, sessions: Sequence[tuple[Floats, Floats, float]]) -> list[Estimate]:
+        """The estimates of whole sessions, each given as its returns, volumes and drift."""
+        estimates: list[Estimate] = []
+        for minutes, run in groupby(sessions, lambda session: len(session[0])):
+            returns, volumes, drifts = map(np.array, zip(*run, strict=True))
+            starts, flat = np.arange(len(drifts)) * minutes, returns.ravel()
+            # The triples that reach into a neighbour are a window's first two, which no fit reads.
+            series = flat, triple_products(flat), volumes.ravel()
+            estimates += self.windows(*series, starts, starts + minutes, drifts, minutes)
+        return estimates
 
     def at_close(self, estimate: Estimate, drift: float, steps: int, seed: str) -> Estimate:
         """A whole session's estimate under the method's aggregation; `cf` leaves it as it is.

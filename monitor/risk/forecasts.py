@@ -23,8 +23,8 @@ _BASELINE_SESSIONS = 250
 def ar1(past: RiskHistory, _: Target) -> tuple[Floats, Floats]:
     """Least squares on each realized series, the slope clipped to [0, 1]."""
     past = past.realized()
-    var, es = (_ar1_by_row(np.ascontiguousarray(series.T)) for series in (past.var, past.es))
-    return var, es
+    var, es = np.ascontiguousarray(past.var.T), np.ascontiguousarray(past.es.T)
+    return _ar1_by_row(var), _ar1_by_row(es)
 
 
 def ema(past: RiskHistory, _: Target) -> tuple[Floats, Floats]:

@@ -44,12 +44,13 @@ class RiskHistory:
         )
 
     def before(self, day: date) -> "RiskHistory":
-        return self[: int(self.days.searchsorted(day.toordinal()))]
+        count = int(self.days.searchsorted(day.toordinal()))
+        return self[:count] if count < len(self) else self
 
     def realized(self) -> "RiskHistory":
         """The sessions that have realized figures."""
         missing = np.isnan(self.var[:, 0])
-        return self[~missing] if missing.any() else self
+        return self[~missing] if np.count_nonzero(missing) else self
 
     def last(self, count: int) -> "RiskHistory":
         """The last `count` sessions with realized figures, and those among and after them."""

@@ -3,7 +3,7 @@
 import asyncio
 import gc
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -32,15 +32,16 @@ class Services:
     monitor: SymbolService | None
     portfolios: PortfolioService | None
 
-    async def serve(self, listener: Listener) -> None:
-        """Until cancelled. An error that ends one service ends the other."""
-        gc.freeze()  # the modules are here to stay, so no collection need walk them again
+    async def serve(self, listener: Listener, *beside: Callable[[str], Awaitable[None]]) -> None:
+        """Until cancelled, or until a service or a task `beside` them, given the URL, ends."""
         async with serving(application(self.monitor, self.portfolios), listener) as url:
-            services = [each for each in (self.monitor, self.portfolios) if each]
-            await race(self._announce(services[0], url), *(each.run() for each in services))
+            services = [each.run() for each in (self.monitor, self.portfolios) if each]
+            await race(*services, self._announce(url), *(task(url) for task in beside))
 
-    async def _announce(self, service: SymbolService | PortfolioService, url: str) -> None:
+    async def _announce(self, url: str) -> None:
         """Only once Kafka answers, so that a failed start says nothing but its cause."""
+        service = self.monitor or self.portfolios
+        assert service
         await service.has_connected.wait()
         _log.info("serving %s/ with the store %s", url, self.database.name)
         await _warn_of_holidays(service.settings.calendars)
@@ -59,6 +60,10 @@ def open_services(
         if symbols:
             store = Store(database, symbols.method, symbols.calendars, actions)
             monitor = SymbolService(symbols, store)
+        gc.freeze()  # the modules are here to stay, so no collection need walk them again
+        # Once glibc has freed a block this large, it keeps a close's memory from batch to batch.
+        # Otherwise it returns each batch's to the system, at a cost of 30 page faults a symbol.
+        bytes(16 * 2**20)
         yield Services(database, monitor, portfolios(database) if portfolios else None)
 
 

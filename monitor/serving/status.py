@@ -16,9 +16,8 @@ def status_application(
 ) -> web.Application:
     """An application to which more routes can be added.
 
-    `exposition` runs off the event loop, and gives the parts of a scrape, which may be joined only
-    as they are sent. /readyz fails while there are `problems`; with `strict_health`, so does
-    /healthz.
+    `exposition` runs off the event loop, and gives the parts of a scrape. /readyz fails while
+    there are `problems`; with `strict_health`, so does /healthz.
     """
     disable_created_metrics()  # type: ignore[no-untyped-call]
     one_scrape = asyncio.Lock()

@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -18,6 +19,8 @@ from monitor.store import lock_waits
 VERSION_TABLE = "riskmon_schema"
 _MIGRATION_LOCK = 0x7269736B6D6F6E  # "riskmon"
 _LOCK_WAIT_SECONDS = 5
+# SQLite merges a longer log within a commit. This is 400 MB: a close of 10,000 symbols fits.
+_MAX_LOG_PAGES = 100_000
 _HAS_LZ4 = (
     "SELECT 1 FROM pg_settings WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)"
 )
@@ -38,8 +41,9 @@ class Database:
         self.is_postgres = parsed.get_backend_name() == "postgresql"
         self.client = f"riskmon-{uuid.uuid4().hex[:12]}"
         if not (create or self.is_postgres or Path(parsed.database or "").exists()):
-            raise RiskmonError(f"there is no store at {self.name}; check --store")
+            raise RiskmonError(f"there is no store at {self.name}; check the store's URL")
         self._engine = self._postgres(parsed) if self.is_postgres else self._sqlite(parsed)
+        self._merger = ThreadPoolExecutor(1, thread_name_prefix="merge_log")
         try:
             self._migrate(create)
         except BaseException:
@@ -53,7 +57,21 @@ class Database:
         self.close()
 
     def close(self) -> None:
+        self._merger.shutdown(cancel_futures=True)
         self._engine.dispose()
+
+    def merge_log(self) -> None:
+        """Start to copy SQLite's write-ahead log into its file, which no commit then waits for.
+
+        It holds up no reader or writer. If it fails, the log keeps everything.
+        """
+
+        def merge() -> None:
+            with self._engine.connect() as connection:
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)")
+
+        if not self.is_postgres:
+            self._merger.submit(merge)
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
@@ -98,7 +116,7 @@ class Database:
             for secret in self._secrets:
                 cause = cause.replace(secret, "***")
             raise StoreUnavailableError(
-                f"cannot use the store {self.name}: {cause}; check the database and --store"
+                f"cannot use the store {self.name}: {cause}; check the database and the store's URL"
             ) from None
 
     def _migrate(self, create: bool) -> None:
@@ -110,7 +128,7 @@ class Database:
             context = MigrationContext.configure(connection, opts={"version_table": VERSION_TABLE})
             found = context.get_current_revision()
         if found is None and not create:
-            raise RiskmonError(f"{self.name} holds no riskmon store; check --store")
+            raise RiskmonError(f"{self.name} holds no riskmon store; check the store's URL")
         if found is not None and found not in known:
             raise RiskmonError(
                 f"the store {self.name} was written by a newer riskmon (schema {found}; this one "
@@ -157,6 +175,7 @@ class Database:
         def configure(connection: Any, _: object) -> None:
             connection.isolation_level = None  # `reading` and `writing` begin for themselves
             connection.execute("PRAGMA journal_mode = WAL")  # readers never block the monitor
+            connection.execute(f"PRAGMA wal_autocheckpoint = {_MAX_LOG_PAGES}")
 
         return engine
 
@@ -166,11 +185,13 @@ def _parse_url(text: str) -> sa.URL:
     try:
         url = sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):
-        raise RiskmonError(f"--store is not a URL such as {_URL_FORMS}") from None
+        raise RiskmonError(f"the store's URL is not like {_URL_FORMS}") from None
     if url.get_backend_name() in ("postgres", "postgresql"):
         if text.count("@") > 1:
-            raise RiskmonError("--store has an @ in its user or password; write that as %40")
+            raise RiskmonError(
+                "the store's URL has an @ in its user or password; write that as %40"
+            )
         return url.set(drivername="postgresql")
     if url.get_backend_name() != "sqlite" or url.host or url.database in (None, "", ":memory:"):
-        raise RiskmonError(f"--store must be an SQLite file or PostgreSQL: {_URL_FORMS}")
+        raise RiskmonError(f"the store's URL must name an SQLite file or PostgreSQL: {_URL_FORMS}")
     return url.set(drivername="sqlite")

@@ -1,7 +1,6 @@
 """The store's rows for people: current results, their revisions, and forecasts with outcomes."""
 
 from collections.abc import Iterator
-from datetime import date
 from typing import Any, Literal
 
 import sqlalchemy as sa
@@ -10,6 +9,7 @@ from monitor.engine.ahead.results import AHEAD_COLUMNS
 from monitor.engine.portfolios.valuation import COLUMNS as PORTFOLIO_COLUMNS
 from monitor.engine.results import DAILY_COLUMNS, FORECAST_COLUMNS
 from monitor.errors import RiskmonError
+from monitor.market.periods import ALL_TIME, Period
 from monitor.store import ahead, fingerprint, portfolio_schema, schema
 from monitor.store.database import Database
 from monitor.store.schema import AUDIT_COLUMNS, Query, Row
@@ -27,7 +27,6 @@ _TABLES = {
     "forecasts": schema.forecast_revisions,
     "ahead": schema.ahead_revisions,
 }
-_ALL_TIME = (date.min, date.max)
 OUTCOMES = sa.table(
     "outcomes",
     *(sa.column(name, sa.Date if name == "session" else None) for name in FORECAST_COLUMNS),
@@ -47,7 +46,7 @@ def results(
     kind: Kind,
     *,
     symbol: str | None = None,
-    period: tuple[date, date] = _ALL_TIME,
+    period: Period = ALL_TIME,
     revisions: bool = False,
 ) -> Iterator[Row]:
     """Rows of `columns`, by name, session and revision, and from the largest level down."""
@@ -64,7 +63,7 @@ def results(
 
 
 def checked_results(
-    database: Database, kind: Kind, symbol: str | None, period: tuple[date, date], revisions: bool
+    database: Database, kind: Kind, symbol: str | None, period: Period, revisions: bool
 ) -> Iterator[Row]:
     """As `results`, but refused while a `recompute` has left rows of different settings."""
     # Revisions carry their settings, and portfolios keep theirs through a `recompute`.
@@ -79,7 +78,7 @@ def checked_results(
 
 
 def outcomes(
-    database: Database, *, symbol: str | None = None, period: tuple[date, date] = _ALL_TIME
+    database: Database, *, symbol: str | None = None, period: Period = ALL_TIME
 ) -> Iterator[Row]:
     """Each forecast that was in force at the open of a session that has since closed.
 
@@ -107,9 +106,8 @@ def _sorted(column: sa.ColumnElement[Any], database: Database) -> sa.ColumnEleme
     if column.key == "level":
         return column.desc()
     # By code point, as Python and SQLite sort, whatever the server's locale.
-    return (
-        column.collate("C") if database.is_postgres and isinstance(column.type, sa.Text) else column
-    )
+    is_text = isinstance(column.type, sa.Text)
+    return column.collate("C") if database.is_postgres and is_text else column
 
 
 def _stream(database: Database, query: Query) -> Iterator[Row]:

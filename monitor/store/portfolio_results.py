@@ -3,14 +3,13 @@
 import hashlib
 import math
 import time
-from collections.abc import Iterable
 from datetime import date
 
 import msgspec
 import sqlalchemy as sa
 
 from monitor.engine.ahead.results import AHEAD
-from monitor.engine.portfolios.outcomes import Outcome
+from monitor.engine.portfolios.outcomes import Close
 from monitor.engine.portfolios.revaluation import Forecasts
 from monitor.engine.portfolios.valuation import COLUMNS, Valuation
 from monitor.store.portfolio_schema import (
@@ -30,45 +29,19 @@ class ResultWriter:
         self._levels = levels
         self._settings = settings
 
-    def close(self, stored_as: str, calendar: str, close: Valuation, bars: int) -> int | None:
-        """Store it if it differs, and give its revision.
+    def close(self, stored_as: str, close: Close) -> int | None:
+        """Store it if it differs, with its outcome, and give its revision.
 
         Corrections only add bars, so a close from fewer than the stored one was made after some
         had expired. It is not stored, and has no revision.
         """
-        assert close.session
-        execute, day, now = self._connection.execute, close.session.day, time.time()
-        realized, ahead = (
-            [tuple(map(_or_null, row)) for row in close.rows(self._levels, horizon)]
-            for horizon in ("realized", "1d")
-        )
-        figures = {
-            "pnl": _or_null(close.pnl),
-            "coverage": close.measure.coverage,
-            "unmeasured": close.measure.unmeasured,
-            "settings": self._settings,
-        }
-        digest = _digest([realized, figures]) + _digest(ahead)
-        current = _of(closes, stored_as, day) & closes.c.superseded_at.is_(None)
-        stored = execute(closes.select().where(current)).first()
-        if stored and digest.startswith(stored.digest):  # that of 0.1.0 has only the first half
-            return int(stored.revision)
-        if stored and stored.bars > bars:
-            return None
-
-        revision: int = stored.revision + 1 if stored else 1
-        key = {"portfolio": stored_as, "session": day, "revision": revision}
-        held = {"calendar": calendar, "positions": close.portfolio.to_json()}
-        execute(closes.update().where(current).values(superseded_at=now))
-        execute(
-            closes.insert(),
-            key | figures | held | {"bars": bars, "digest": digest, "written_at": now},
-        )
-        for table, rows in (realized_rows, realized), (ahead_rows, ahead):
-            if rows:
-                execute(
-                    table.insert(), [dict(zip(COLUMNS, row, strict=True)) | key for row in rows]
-                )
+        valuation, bars, outcome = close
+        assert valuation.session
+        day = valuation.session.day
+        if (revision := self._revise(stored_as, day, valuation, bars)) and outcome:
+            gains = {name: _or_null(gain) for name, gain in outcome._asdict().items()}
+            update = forecasts.update().where(_of(forecasts, stored_as, day))
+            self._connection.execute(update.values(**gains, scored_at=time.time()))
         return revision
 
     def forecasts(self, stored_as: str, issued: Forecasts, *, may_replace: bool) -> None:
@@ -100,16 +73,40 @@ class ResultWriter:
         ]
         execute(forecast_rows.insert(), rows)
 
-    def outcome(self, stored_as: str, day: date, outcome: Outcome) -> None:
-        gains = {name: _or_null(gain) for name, gain in outcome._asdict().items()}
-        update = forecasts.update().where(_of(forecasts, stored_as, day))
-        self._connection.execute(update.values(**gains, scored_at=time.time()))
+    def _revise(self, stored_as: str, day: date, close: Valuation, bars: int) -> int | None:
+        execute, now = self._connection.execute, time.time()
+        realized, ahead = (
+            [tuple(map(_or_null, row)) for row in close.rows(self._levels, horizon)]
+            for horizon in ("realized", "1d")
+        )
+        figures = {
+            "pnl": _or_null(close.pnl),
+            "coverage": close.measure.coverage,
+            "unmeasured": close.measure.unmeasured,
+            "settings": self._settings,
+        }
+        digest = _digest([realized, figures]) + _digest(ahead)
+        current = _of(closes, stored_as, day) & closes.c.superseded_at.is_(None)
+        stored = execute(closes.select().where(current)).first()
+        if stored and digest.startswith(stored.digest):  # that of 0.1.0 has only the first half
+            return int(stored.revision)
+        if stored and stored.bars > bars:
+            return None
 
-    def prune(self, stored_as: Iterable[str], before: date) -> None:
-        """Delete the rows of single positions. Totals stay."""
-        for table in realized_rows, ahead_rows:
-            old = table.c.portfolio.in_(list(stored_as)) & (table.c.session < before)
-            self._connection.execute(table.delete().where(old, table.c.symbol != ""))
+        revision: int = stored.revision + 1 if stored else 1
+        key = {"portfolio": stored_as, "session": day, "revision": revision}
+        held = {"calendar": close.grid.calendar.name, "positions": close.portfolio.to_json()}
+        execute(closes.update().where(current).values(superseded_at=now))
+        execute(
+            closes.insert(),
+            key | figures | held | {"bars": bars, "digest": digest, "written_at": now},
+        )
+        for table, rows in (realized_rows, realized), (ahead_rows, ahead):
+            if rows:
+                execute(
+                    table.insert(), [dict(zip(COLUMNS, row, strict=True)) | key for row in rows]
+                )
+        return revision
 
 
 def _of(table: sa.Table, stored_as: str, day: date) -> sa.ColumnElement[bool]:

@@ -6,16 +6,15 @@ leaves the settings' fingerprint alone.
 
 import logging
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from monitor.engine.portfolios.outcomes import Outcome
+from monitor.engine.portfolios.outcomes import Close
 from monitor.engine.portfolios.revaluation import Forecasts
-from monitor.engine.portfolios.valuation import Valuation
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import SymbolState
 from monitor.market.actions import Actions
@@ -108,28 +107,10 @@ class PortfolioStore:
         """Those with forecasts for this day, as they were held when these were issued."""
         return self._portfolios(portfolio_schema.forecasts, day, calendar, sa.true())
 
-    def record(
-        self,
-        calendar: str,
-        closes: Sequence[tuple[Valuation, int]],
-        outcomes: Mapping[tuple[str, date], Outcome] | None = None,
-    ) -> list[int | None]:
-        """Store closes, each with its number of bars, as `ResultWriter.close` does.
-
-        The `outcomes` of forecasts go with them, unless the close is not stored.
-        """
-        self.claim([close.portfolio.name for close, _ in closes])
+    def record(self, closes: Sequence[Close]) -> list[int | None]:
+        """Store closes together, as `ResultWriter.close` does."""
         with self._writer() as writer:
-            revisions = {
-                close.portfolio.name: writer.close(
-                    self._stored_as[close.portfolio.name], calendar, close, bars
-                )
-                for close, bars in closes
-            }
-            for (name, day), outcome in (outcomes or {}).items():
-                if revisions[name]:
-                    writer.outcome(self._stored_as[name], day, outcome)
-        return list(revisions.values())
+            return [writer.close(self._stored_as[c.valuation.portfolio.name], c) for c in closes]
 
     def record_forecasts(self, issued: Sequence[Forecasts], *, may_replace: bool) -> None:
         with self._writer() as writer:
@@ -138,12 +119,12 @@ class PortfolioStore:
                 writer.forecasts(stored_as, each, may_replace=may_replace)
 
     def prune(self, before: date) -> None:
-        """Delete the rows of single positions in this group's earlier closes."""
-        with self._database.reading() as connection:
-            ours = _names.select().where(_names.c.consumer_group == self._group)
-            stored_as = [row.portfolio for row in connection.execute(ours)]
-        with self._writer() as writer:
-            writer.prune(stored_as, before)
+        """Delete the rows of single positions in this group's earlier closes. Totals stay."""
+        ours = sa.select(_names.c.portfolio).where(_names.c.consumer_group == self._group)
+        with self._database.writing() as connection:
+            for table in portfolio_schema.realized_rows, portfolio_schema.ahead_rows:
+                is_old = table.c.portfolio.in_(ours) & (table.c.session < before)
+                connection.execute(table.delete().where(is_old, table.c.symbol != ""))
 
     @contextmanager
     def _writer(self) -> Iterator[ResultWriter]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from datetime import date
 from itertools import groupby
 from operator import itemgetter
@@ -16,6 +17,7 @@ from monitor.engine.history import History
 from monitor.engine.results import DailyResult, ForecastResult
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import Records, SymbolState
+from monitor.engine.summary import SymbolSummary
 from monitor.market.actions import Action
 from monitor.store import schema
 from monitor.store.schema import Query, Row
@@ -32,7 +34,11 @@ def _since(table: sa.Table) -> Query:
 _symbols, _bars, _history = schema.symbols, schema.session_bars, schema.history
 _daily, _forecasts = schema.daily_revisions, schema.forecast_revisions
 
-_STATES = _symbols.select().where(_symbols.c.symbol.in_(_SYMBOLS))
+_IS_WANTED = _symbols.c.symbol.in_(_SYMBOLS)
+_STATES = sa.select(*(each for each in _symbols.c if each.name != "summary")).where(_IS_WANTED)
+_SUMMARIES = sa.select(*_symbols.c["symbol", "summary"]).where(
+    _IS_WANTED, _symbols.c.summary.is_not(None)
+)
 _BARS_ON = _bars.select().where(_bars.c.symbol.in_(_SYMBOLS), _bars.c.session == _DAY)
 _BARS_SINCE = _since(_bars)
 _HISTORY = (
@@ -57,10 +63,11 @@ _CLOSE_BEFORE = sa.select(sa.func.max(_earlier.c.session)).where(
     _earlier.c.symbol == _symbols.c.symbol, _earlier.c.session < _DAY
 )
 _CLOSES = _closes.select().where(
-    _symbols.c.symbol.in_(_SYMBOLS),
+    _IS_WANTED,
     _closes.c.symbol == _symbols.c.symbol,
     _closes.c.session >= sa.func.coalesce(_CLOSE_BEFORE.scalar_subquery(), _DAY),
 )
+_decode_summary = msgspec.msgpack.Decoder(SymbolSummary).decode
 _decode_close = msgspec.msgpack.Decoder(AheadClose).decode
 
 
@@ -96,15 +103,25 @@ def actions(connection: sa.Connection) -> dict[tuple[str, date], Action]:
     return {(row.symbol, row.session): Action(row.split, row.dividend) for row in rows}
 
 
+def summaries(
+    connection: sa.Connection, last_closed: Mapping[str, date]
+) -> dict[str, SymbolSummary]:
+    found = {}
+    for symbol, packed in _rows(connection, _SUMMARIES, list(last_closed)):
+        with suppress(msgspec.DecodeError):  # another version's, which is simply made again
+            found[symbol] = _decode_summary(packed)
+    since = [(symbol, last_closed[symbol]) for symbol in found]
+    for symbol, own in _closes_and_actions(connection, since).items():
+        closes = [own.ahead[day] for day in sorted(own.ahead)]
+        found[symbol] = msgspec.structs.replace(found[symbol], closes=closes, actions=own.actions)
+    return found
+
+
 def ahead_records(connection: sa.Connection, since: Mapping[str, date]) -> dict[str, Records]:
     """The part of `records` that risk ahead rests on: bars, closes and actions."""
-    found: dict[str, Records] = defaultdict(Records)
+    found = _closes_and_actions(connection, since.items())
     for symbol, day, packed in _rows_by_day(connection, _BARS_SINCE, since.items()):
         found[symbol].bars[day] = _unpack_bars(day, packed)
-    for symbol, day, packed in _rows_by_day(connection, _CLOSES, since.items()):
-        found[symbol].ahead[day] = _decode_close(packed)
-    for row in _rows_by_day(connection, _ACTIONS, since.items()):
-        found[row.symbol].actions[row.session] = Action(row.split, row.dividend)
     return found
 
 
@@ -139,6 +156,17 @@ def histories(
         symbol: np.frombuffer(bytearray().join([year for _, year in years]), dtype=record_type)
         for symbol, years in groupby(_rows(connection, _HISTORY, list(symbols)), itemgetter(0))
     }
+
+
+def _closes_and_actions(
+    connection: sa.Connection, since: Collection[tuple[str, date]]
+) -> dict[str, Records]:
+    found: dict[str, Records] = defaultdict(Records)
+    for symbol, day, packed in _rows_by_day(connection, _CLOSES, since):
+        found[symbol].ahead[day] = _decode_close(packed)
+    for row in _rows_by_day(connection, _ACTIONS, since):
+        found[row.symbol].actions[row.session] = Action(row.split, row.dividend)
+    return found
 
 
 def _grouped(rows: Iterable[Row], *key: str) -> Iterator[list[dict[str, Any]]]:

@@ -21,8 +21,9 @@ from monitor.store.writing import Writer
 def symbols_to_recompute(database: Database, method: Method, *, restart_history: bool) -> list[str]:
     """All of the store's symbols, unless new settings would cost some of them their history."""
     ours = fingerprint.fingerprint(method)
+    query = sa.select(*symbols.c["symbol", "retained_from", "settings"])
     with database.reading() as connection:
-        rows = connection.execute(symbols.select().order_by(symbols.c.symbol)).all()
+        rows = connection.execute(query.order_by(symbols.c.symbol)).all()
     pruned = [row for row in rows if row.retained_from and row.settings != ours]
     if pruned and not restart_history:
         raise RiskmonError(

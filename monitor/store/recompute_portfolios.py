@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from monitor.engine.portfolios.ahead import first_session, free_history
 from monitor.engine.portfolios.grid import Grid
-from monitor.engine.portfolios.outcomes import count_bars
+from monitor.engine.portfolios.outcomes import close_of
 from monitor.engine.portfolios.valuer import Valuer
 from monitor.market.calendars import Calendars
 from monitor.market.portfolios import Portfolio
@@ -15,7 +15,7 @@ from monitor.risk.method import Method
 from monitor.store import fingerprint
 from monitor.store.database import Database
 from monitor.store.portfolio_results import ResultWriter
-from monitor.store.portfolio_schema import closes
+from monitor.store.portfolio_schema import closes, forecasts
 from monitor.store.portfolios import PortfolioStore
 from monitor.store.schema import Row
 
@@ -36,28 +36,31 @@ def recompute_closes(
     store = PortfolioStore(database, method)
     valuer = Valuer(method, calendars, store, store.actions())
     for row in stored:
-        own = (
-            closes.c[name] == row._mapping[name] for name in ("portfolio", "session", "revision")
-        )
-        with database.reading() as connection:
-            held = connection.execute(sa.select(closes.c.positions).where(*own)).scalar_one()
-        portfolio = Portfolio.from_json(row.portfolio, held)
+        portfolio, issued_for = _positions(database, row)
         grid = Grid.of(portfolio, calendars)
         index = grid.calendar.index_of(row.session)
-        states = store.states(portfolio.factors).values()
+        states = store.states({*portfolio.factors, *(issued_for or portfolio).factors}).values()
         kept_from = max((state.retained_from for state in states), default=date.max)
         oldest = grid.calendar.sessions[first_session(grid, index)].day
-        is_there = (grid.calendar.name, grid.calendar.sessions[index].day) == (
-            row.calendar,
-            row.session,
-        )
-        if not is_there or kept_from > oldest:
+        is_there = grid.calendar.sessions[index].day == row.session
+        if grid.calendar.name != row.calendar or not is_there or kept_from > oldest:
             yield False
             continue
-        close = valuer.with_ahead(valuer.close(portfolio, grid, index), remember=False)
-        bars = count_bars(close, valuer.data)
+        close = close_of(valuer, portfolio, grid, index, issued_for)
         with database.writing() as connection:
             writer = ResultWriter(connection, method.levels, store.fingerprint)
-            revision = writer.close(row.portfolio, row.calendar, close, bars)
+            revision = writer.close(row.portfolio, close)
         free_history(valuer.data, oldest)
         yield revision not in (None, row.revision)
+
+
+def _positions(database: Database, row: Row) -> tuple[Portfolio, Portfolio | None]:
+    """Those of a close, and those for which any forecasts of its session were issued."""
+    is_same_day = (closes.c[k] == forecasts.c[k] for k in ("portfolio", "session", "calendar"))
+    query = sa.select(closes.c.positions, forecasts.c.positions)
+    query = query.outerjoin_from(closes, forecasts, sa.and_(*is_same_day))
+    is_row = (column == row._mapping[column] for column in closes.primary_key)
+    with database.reading() as connection:
+        held, issued_for = connection.execute(query.where(*is_row)).one()
+    name = row.portfolio
+    return Portfolio.from_json(name, held), issued_for and Portfolio.from_json(name, issued_for)

@@ -43,6 +43,8 @@ symbols = sa.Table(
     sa.Column("drift", sa.Double, nullable=False),
     sa.Column("heard_at", sa.Double, nullable=False),
     sa.Column("ahead_outdated_from", sa.Date),
+    # A `SymbolSummary` in MessagePack, less what other tables hold. Dropping it loses nothing.
+    sa.Column("summary", sa.LargeBinary),
 )
 
 # `bars` is `SessionBars.values`, as little-endian doubles.

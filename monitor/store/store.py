@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from monitor.engine.history import History, record_type
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import ChangeSet, Records, SymbolState
+from monitor.engine.summary import SymbolSummary
 from monitor.errors import RiskmonError
 from monitor.kafka.messages import Outgoing
 from monitor.market.actions import Actions
@@ -63,6 +64,12 @@ class Store:
             fingerprint.require_active(connection, self.fingerprint)
             return queries.records(connection, since, record_type(self.method))
 
+    def summaries(self, last_closed: Mapping[str, date]) -> dict[str, SymbolSummary]:
+        if not last_closed:
+            return {}
+        with self.database.reading() as connection:
+            return queries.summaries(connection, last_closed)
+
     def histories(self, symbols: Collection[str]) -> dict[str, History]:
         if not symbols:
             return {}
@@ -110,11 +117,12 @@ class Store:
         skipped_kinds: Collection[str] = (),
     ) -> dict[int, Outgoing]:
         """The oldest messages, by id, of these of the topic's `count` partitions."""
-        query = outbox.select().where((outbox.c.partition % count).in_(partitions))
+        query = sa.select(outbox.c.id, *outbox.c[Outgoing._fields])
+        query = query.where((outbox.c.partition % count).in_(partitions))
         query = query.where(outbox.c.kind.not_in(skipped_kinds))
         with self.database.reading() as connection:
             rows = connection.execute(query.order_by(outbox.c.id).limit(limit))
-            return {row[0]: Outgoing(*row[1:]) for row in rows}
+            return {number: Outgoing(*fields) for number, *fields in rows}
 
     def mark_sent(self, ids: Collection[int]) -> None:
         with self.database.writing() as connection:

@@ -6,11 +6,11 @@ from datetime import date
 from typing import Any
 
 import msgspec
-import numpy as np
 import sqlalchemy as sa
+from msgspec.structs import replace
 
 from monitor.engine.ahead.results import AheadResult
-from monitor.engine.history import History, by_year
+from monitor.engine.history import by_year
 from monitor.engine.results import DailyResult
 from monitor.engine.state import ChangeSet, SymbolState
 from monitor.kafka.messages import Outgoing
@@ -24,7 +24,7 @@ _DAY: sa.BindParameter[date] = sa.bindparam("day")
 _STORED_COUNT = sa.select(sa.func.count()).where(
     schema.symbols.c.symbol.in_(sa.bindparam("symbols", expanding=True))
 )
-_STATE_COLUMNS = (*SymbolState.__struct_fields__, "settings")
+_STATE_COLUMNS = (*SymbolState.__struct_fields__, "settings", "summary")
 _pack = msgspec.msgpack.Encoder().encode
 
 
@@ -63,7 +63,11 @@ class Writer:
         """Write each state over its previous version, which must be the stored one."""
         table, fields = schema.symbols, msgspec.structs.astuple
         rows = [
-            [*[None if x == date.min else x for x in fields(change.state)], self._settings]
+            [
+                *[None if x == date.min else x for x in fields(change.state)],
+                self._settings,
+                change.summary and _pack(replace(change.summary, closes=[], actions={})),
+            ]
             for change in changes
         ]
         known = [change.state.symbol for change in changes if change.state.version > 1]
@@ -103,9 +107,9 @@ class Writer:
         for change in changes:
             symbol, history = change.state.symbol, change.history
             if history is not None and change.appends:
-                appended.append((symbol, schema.APPENDED_YEAR, _bytes(history)))
+                appended.append((symbol, schema.APPENDED_YEAR, history.tobytes()))
             elif history is not None:
-                years += [(symbol, year, _bytes(records)) for year, records in by_year(history)]
+                years += [(symbol, year, records.tobytes()) for year, records in by_year(history)]
         if years:
             rewritten = table.c.symbol.in_({symbol for symbol, _, _ in years})
             is_appended = table.c.year == schema.APPENDED_YEAR
@@ -151,10 +155,6 @@ class Writer:
     def _execute(self, statement: sa.Executable, rows: list[Values]) -> None:
         if rows:
             self._connection.execute(statement, rows)
-
-
-def _bytes(history: History) -> bytes:
-    return history.view(np.uint8).tobytes()
 
 
 def _retained_from(changes: Sequence[ChangeSet]) -> list[Values]:

@@ -40,7 +40,7 @@ def test_incremental_tpv_is_the_direct_formula_after_every_bar(arrivals):
     buffers, yesterday = Buffers(80), SessionBars.empty(date(2024, 1, 2), 80)
     yesterday.merge(slotted(np.arange(80), random_closes(80)))
     rows, closes = np.array([buffers.allocate()]), {}
-    buffers.start(rows[0], 1, SessionBars.empty(date(2024, 1, 3), 80))
+    buffers.start(rows[0], 1, 80, None, closed=False)
     buffers.set_tail(rows[0], [yesterday])
     for slot, close in arrivals:
         closes[slot] = close

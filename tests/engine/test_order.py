@@ -106,6 +106,6 @@ def test_breaches_count_against_the_forecast_in_force_at_the_open(stepped, datab
 def test_a_forecast_is_withdrawn_when_its_history_turns_out_empty(stepped, database):
     stepped.feed(day_of("2025-11-20", random_closes()))
     stepped.feed(day_of("2025-11-20", [100] * 390))
-    assert stored(database)[1] == stepped.engine.trackers["X"].summary.forecasts == []
+    assert stored(database)[1] == stepped.engine.trackers["X"].summary.newest_forecasts == []
     stepped.feed(day_of("2025-11-20", random_closes()))
     assert [f.revision for f in stepped.forecasts if f.forecaster == "ar1"] == [1, 2, 3]

@@ -105,7 +105,7 @@ def test_a_day_without_trades_leaves_no_result_and_the_next_gets_its_forecast(st
     stepped.feed(day_of("2025-11-24", [100]))
     assert [str(daily.session) for daily in stepped.daily] == [DAY]
     in_force = stepped.engine.trackers["X"].summary.in_force
-    assert {str(forecast.session) for forecast in in_force} == {"2025-11-24"}
+    assert {str(forecast.session) for forecast in in_force} == {"2025-11-21", "2025-11-24"}
 
 
 def test_a_closure_declared_overnight_moves_the_forecast_on(stepped, database):

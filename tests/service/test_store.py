@@ -215,7 +215,7 @@ def test_recompute_without_the_old_bars_needs_consent(database):
     ],
 )
 def test_no_error_shows_the_password(url):
-    with pytest.raises(RiskmonError, match="--store") as refusal:
+    with pytest.raises(RiskmonError, match="the store's URL") as refusal:
         Database(url.format(port=free_port()))
     assert "s3cret" not in str(refusal.value)
 

@@ -1,6 +1,7 @@
 """The chain of a symbol's closes: each follows from the one before and the session's bars."""
 
 import math
+from bisect import bisect_right
 from datetime import date
 
 import msgspec
@@ -30,7 +31,7 @@ class Tally(msgspec.Struct, frozen=True, gc=False, array_like=True):
 
     def after(self, is_breach: bool) -> "Tally":
         sessions = self.sessions + 1
-        recent = tuple(each for each in self.recent if each > sessions - TRAFFIC_LIGHT_SESSIONS)
+        recent = self.recent[bisect_right(self.recent, sessions - TRAFFIC_LIGHT_SESSIONS) :]
         return Tally(sessions, self.breaches + is_breach, recent + (sessions,) * is_breach)
 
     @property
@@ -55,7 +56,7 @@ class AheadClose(msgspec.Struct, frozen=True, gc=False, array_like=True):
 class OpenSession:
     """A symbol's session as risk ahead meets it, given the close before and its first open."""
 
-    __slots__ = ("calendar", "day", "in_force", "index", "model", "night", "previous", "schedule")
+    __slots__ = ("calendar", "day", "in_force", "index", "night", "previous", "schedule")
 
     def __init__(
         self,
@@ -74,11 +75,15 @@ class OpenSession:
         if previous and previous.result.session == calendar.sessions[index - 1].day:
             var, es = previous.result.var, previous.result.es
             self.in_force = None if math.isnan(var[0]) else InForce(var, es)
-        self.model: States = (
-            np.frombuffer(bytearray(previous.model), state_type(self.schedule.bin_count))
-            if previous
-            else blank_state(self.schedule)
-        )
+
+    @property
+    def packed_model(self) -> bytes:
+        return self.previous.model if self.previous else blank_state(self.schedule).tobytes()
+
+    @property
+    def model(self) -> States:
+        """The model at the previous close; shape (1,)."""
+        return np.frombuffer(bytearray(self.packed_model), state_type(self.schedule.bin_count))
 
     def figures(
         self, elapsed: int, day_return: float, quality: int, risk: list[list[list[float]]]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from monitor.engine.portfolios.session_panel import SessionPanel, SessionSummary, blank, overlaid
 from monitor.engine.session_bars import SessionBars, SlottedBars
 from monitor.engine.state import SymbolState
-from monitor.market.actions import Actions, overnight
+from monitor.market.actions import Action, Actions, overnight
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendar, Session
 from monitor.risk.arrays import Floats, Ints
@@ -50,11 +50,13 @@ class Night(NamedTuple):
     """The night before a session, by row, in log returns.
 
     `gaps` are a holder's returns, NaN where unknown. `adjustments` are what splits and dividends
-    add to the bare change of price; a suspect split takes all of that away.
+    add to the bare change of price; a suspect split takes all of that away. `splits` are the new
+    shares for each one at the last price, which may be several sessions old.
     """
 
     gaps: Floats
     adjustments: Floats
+    splits: Floats
     suspect_splits: list[int]
 
 
@@ -113,10 +115,8 @@ class BarCache:
         at = np.flatnonzero((row_of[bars.code] >= 0) & (bars.minute * 60 <= until))
         sessions, slots = self.calendar.locate(bars.minute[at])
         at, sessions, slots = at[slots >= 0], sessions[slots >= 0], slots[slots >= 0]
-        rows, slotted = (
-            row_of[bars.code[at]],
-            SlottedBars.of(bars[at], self.calendar, sessions, slots),
-        )
+        rows = row_of[bars.code[at]]
+        slotted = SlottedBars.of(bars[at], self.calendar, sessions, slots)
 
         key = sessions << 32 | rows
         order = np.argsort(key, kind="stable")
@@ -135,7 +135,7 @@ class BarCache:
 
     def recent(self, index: int) -> list[SessionPanel]:
         """The session's panel, then those within reach before it. These stay in memory."""
-        wanted = range(index, max(index - WINDOW_REACH_SESSIONS, 0) - 1, -1)
+        wanted = _within_reach(index)
         self._stored = {i: self._stored[i] if i in self._stored else self._read(i) for i in wanted}
         self._panels = {i: self.panel(i) for i in wanted}
         return list(self._panels.values())
@@ -159,25 +159,21 @@ class BarCache:
     def closes_before(self, index: int) -> Floats:
         """Each row's last price in the sessions within reach before this one; NaN if none."""
         closes = np.full(len(self.rows), np.nan)
-        for earlier in range(index - 1, max(index - WINDOW_REACH_SESSIONS, 0) - 1, -1):
+        for earlier in _within_reach(index)[1:]:
             closes = np.where(np.isnan(closes), self.summary(earlier).closes, closes)
         return closes
 
     def night(self, index: int) -> Night:
         if index not in self._nights:
             closes, opens = self.closes_before(index), self.summary(index).opens
-            day = self.calendar.sessions[index].day
-            nights = [
-                overnight(close, open_, self._actions.get((symbol, day)))
-                for symbol, close, open_ in zip(
-                    self.rows, closes.tolist(), opens.tolist(), strict=True
-                )
-            ]
+            actions = self._actions_since_last_price(index)
+            nights = list(map(overnight, closes.tolist(), opens.tolist(), actions))
             gaps = np.array([night.gap for night in nights])
             suspects = [row for row, night in enumerate(nights) if night.is_suspect_split]
             adjustments = np.nan_to_num(np.nan_to_num(gaps) - np.log(opens / closes))
+            splits = np.array([action.split if action else 1.0 for action in actions])
             gaps[~self.summary(index - 1).is_close_known] = math.nan
-            self._nights[index] = Night(gaps, adjustments, suspects)
+            self._nights[index] = Night(gaps, adjustments, splits, suspects)
         return self._nights[index]
 
     def reload(self, index: int, *, is_complete: bool = False) -> bool:
@@ -210,6 +206,18 @@ class BarCache:
         self._summaries = {i: each for i, each in self._summaries.items() if i >= index}
         self._nights = {i: each for i, each in self._nights.items() if i >= index}
 
+    def _actions_since_last_price(self, index: int) -> list[Action | None]:
+        """By row, this session's action, joined to those of the sessions that it has missed."""
+        sessions, symbols = self.calendar.sessions, list(self.rows)
+        actions = [self._actions.get((symbol, sessions[index].day)) for symbol in symbols]
+        is_unpriced = np.ones(len(symbols), dtype=np.bool_)
+        for earlier in _within_reach(index)[1:]:
+            is_unpriced &= np.isnan(self.summary(earlier).closes)
+            for row in np.flatnonzero(is_unpriced).tolist():
+                if missed := self._actions.get((symbols[row], sessions[earlier].day)):
+                    actions[row] = missed.then(actions[row] or Action())
+        return actions
+
     def _invalidate(self, index: int) -> None:
         self._panels.pop(index, None)
         self._summaries.pop(index, None)
@@ -228,5 +236,11 @@ class BarCache:
         if self._store and len(values):
             wanted = [(symbol, session.day) for symbol in islice(self.rows, first_row, None)]
             for (symbol, _), bars in self._store.bars(wanted).items():
-                values[self.rows[symbol] - first_row] = bars.resized(session.minutes).values
+                own = bars if bars.minutes == session.minutes else bars.resized(session.minutes)
+                values[self.rows[symbol] - first_row] = own.values
         return values
+
+
+def _within_reach(index: int) -> range:
+    """This session, then those that a window or a price may come from, newest first."""
+    return range(index, max(index - WINDOW_REACH_SESSIONS, 0) - 1, -1)

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from monitor.engine.portfolios.exposures import FixedExposures
+from monitor.engine.portfolios.exposures import FixedExposures, Histories, add_session
 from monitor.engine.portfolios.grid import Grid, by_grid, sessions_of
 from monitor.engine.portfolios.lines import Lines
 from monitor.engine.portfolios.revaluation import HistoricalRevaluation, PortfolioForecast
@@ -18,7 +18,7 @@ from monitor.errors import RiskmonError, setting
 from monitor.market.actions import Actions
 from monitor.market.bars import Bars
 from monitor.market.calendars import Calendars
-from monitor.market.portfolios import Portfolio
+from monitor.market.portfolios import Portfolio, factors_of, leading_symbols_of
 from monitor.risk.method import Method
 
 
@@ -40,11 +40,8 @@ class PortfolioBatch:
     ) -> None:
         self.valuer = Valuer(method, calendars, None, actions or {})
         self.groups = by_grid(portfolios, calendars)
-        self.valuer.data.watch([*also_watch, *(s for each in portfolios for s in each.factors)])
-        leading = {
-            grid: {symbol for each in own for symbol in each.leading_symbols}
-            for grid, own in self.groups.items()
-        }
+        self.valuer.data.watch([*also_watch, *factors_of(portfolios)])
+        leading = {grid: leading_symbols_of(own) for grid, own in self.groups.items()}
         traded: dict[Grid, set[int]] = {grid: set() for grid in self.groups}
         self._newest = dict.fromkeys(self.groups, 0)
         for bars in chunks:
@@ -68,20 +65,14 @@ class PortfolioBatch:
         """The grid's sessions in which a held symbol has a bar."""
         return self._sessions[grid]
 
-    def closes(self) -> Iterator[Valuation]:
-        """Every portfolio at the close of each of its grid's `sessions`."""
-        return self.through_the_day(every=None)
-
-    def through_the_day(self, every: int | None) -> Iterator[Valuation]:
-        """As `closes`, and before each close after every so many minutes."""
+    def closes(self, every: int | None = None) -> Iterator[Valuation]:
+        """Every portfolio at the close of its grid's `sessions`, and `every` so many minutes."""
         for grid, portfolios in self.groups.items():
             if not self.sessions(grid):
                 yield from (self.valuer.unpriced(portfolio, grid) for portfolio in portfolios)
             for index in self.sessions(grid):
-                session = grid.calendar.sessions[index]
-                for minute in (
-                    session.bar_minutes()[every - 1 : -1 : every].tolist() if every else ()
-                ):
+                minutes = grid.calendar.sessions[index].bar_minutes().tolist()
+                for minute in minutes[every - 1 : -1 : every] if every else ():
                     yield from (self.valuer.value(each, grid, minute) for each in portfolios)
                 yield from (self.valuer.close(each, grid, index) for each in portfolios)
 
@@ -102,7 +93,7 @@ class PortfolioBatch:
         """For the session after the last, open to close."""
         for grid, portfolios in self.groups.items():
             for last in self.sessions(grid)[-1:]:
-                revaluation = HistoricalRevaluation(self.valuer, portfolios, grid, last).finish()
+                revaluation = HistoricalRevaluation(self.valuer, portfolios, grid, last)
                 yield from (each for own in revaluation.forecasts() for each in own.open_to_close)
 
     def fixed_exposures(self) -> Iterator[FixedExposures]:
@@ -114,13 +105,10 @@ class PortfolioBatch:
 
     def histories(self, held: Sequence[FixedExposures]) -> list[list[DailyResult]]:
         """Each of them over every session; over none, if it spans markets."""
-        histories: dict[FixedExposures, list[DailyResult]] = {each: [] for each in held}
-        for grid in self.groups:
-            own = [each for each in held if each.basis.grid == grid and each.is_measurable]
-            for index in () if grid.spans_markets else self.sessions(grid):
-                panel = self.valuer.data.cache_of(grid.calendar).panel(index)
-                for each in own:
-                    histories[each] += filter(None, [each.daily(panel, index)])
+        histories: Histories = {each: [] for each in held}
+        for grid, sessions in self._sessions.items():
+            for index in sessions:
+                add_session(histories, self.valuer, grid, index)
         return list(histories.values())
 
     def _last_close(self, grid: Grid) -> int:

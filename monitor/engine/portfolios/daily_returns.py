@@ -66,9 +66,8 @@ class DailyReturns:
             return False
         while self._reading or (unread := self._unread(sorted(self._wanted), self._last)):
             self._reading = self._reading or self._read(unread, self._last)
-            for _ in self._reading:
-                if is_time_up():
-                    return False
+            if any(is_time_up() for _ in self._reading):
+                return False
             self._reading = None
         self._wanted = set()
         return True

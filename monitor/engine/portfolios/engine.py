@@ -19,7 +19,7 @@ from monitor.engine.portfolios.watermark import GracePeriods, Progress, Watermar
 from monitor.market.actions import Actions
 from monitor.market.bars import CLOCK_SKEW_SECONDS, Bars, minute_to_datetime
 from monitor.market.calendars import Calendar, Calendars
-from monitor.market.portfolios import Portfolio
+from monitor.market.portfolios import Portfolio, factors_of, leading_symbols_of
 from monitor.risk.method import Method
 
 _REVISIONS_WATCHED = timedelta(days=400)  # a little more than any figure looks back
@@ -67,15 +67,14 @@ class PortfolioEngine:
 
     def hold(self, portfolios: Sequence[Portfolio], also_follow: Iterable[str] = ()) -> bool:
         """Take these portfolios. True if a symbol is new, so that its unstored bars are needed."""
-        factors = {symbol for portfolio in portfolios for symbol in portfolio.factors}
-        if new := {*factors, *also_follow} - self._progress.keys():
+        if new := self.unfollowed([*factors_of(portfolios), *also_follow]):
             self._follow(new)
         groups, self.groups = self.groups, {}
         for grid, own in by_grid(portfolios, self._calendars).items():
             group = groups.get(grid) or GridGroup(grid, Watermark(grid, self._waits, self._started))
             group.portfolios = own
-            group.leading = frozenset(symbol for each in own for symbol in each.leading_symbols)
-            group.factors |= frozenset(symbol for each in own for symbol in each.factors)
+            group.leading = leading_symbols_of(own)
+            group.factors |= factors_of(own)
             group.valued = {each: group.valued[each] for each in own if each in group.valued}
             group.forecast = {each: group.forecast[each] for each in own if each in group.forecast}
             group.watermark.follow(own, self._progress, self._calendars)
@@ -83,9 +82,9 @@ class PortfolioEngine:
         self.valuer.keep_models_of(portfolios)
         return bool(new)
 
-    def follows(self, symbol: str) -> bool:
-        """Whether all of a symbol's bars are known, as it is held or has been."""
-        return symbol in self._progress
+    def unfollowed(self, symbols: Iterable[str]) -> set[str]:
+        """Those that have never been held, so that only their stored bars are known."""
+        return set(symbols) - self._progress.keys()
 
     def ingest(self, bars: Bars, last: NDArray[np.bool_], now: float) -> dict[Calendar, Taken]:
         """Apply bars of any times. `last` marks those after which their symbol has none."""
@@ -128,8 +127,7 @@ class PortfolioEngine:
         A symbol that is not followed has only the store's bars.
         """
         valuer, valuations = self.valuer, []
-        factors = {symbol for portfolio in portfolios for symbol in portfolio.factors}
-        if not all(map(self.follows, factors)):
+        if self.unfollowed(factors := factors_of(portfolios)):
             valuer = copy(valuer)
             valuer.data = valuer.data.subset(sorted(factors))
         for portfolio in portfolios:
@@ -156,11 +154,10 @@ class PortfolioEngine:
             group.forecast |= dict.fromkeys(owed, closed)
             group.revaluation = HistoricalRevaluation(self.valuer, owed, group.grid, closed)
             self._free_history()
-        while group.revaluation.step():
-            if is_time_up():
-                return []
-        revaluation, group.revaluation = group.revaluation, None
-        return revaluation.forecasts()
+        if forecasts := group.revaluation.forecasts(is_time_up):
+            group.revaluation = None
+        held = {each.name for each in group.portfolios}  # some may have been removed meanwhile
+        return [each for each in forecasts if each.basis.portfolio.name in held]
 
     def revised_sessions(self) -> Iterator[tuple[Calendar, int]]:
         """The sessions in which the store has new results, as after a backfill."""
@@ -188,10 +185,8 @@ class PortfolioEngine:
         data, states = self.valuer.data, self._store.states(symbols)
         data.watch(symbols)
         self._progress |= {symbol: Progress() for symbol in symbols}
-        latest = self._store.bars(
-            [(symbol, state.last_session) for symbol, state in states.items()]
-        )
-        for (symbol, day), bars in latest.items():
+        latest = [(symbol, state.last_session) for symbol, state in states.items()]
+        for (symbol, day), bars in self._store.bars(latest).items():
             calendar, state = self._calendars.for_symbol(symbol), states[symbol]
             session = calendar.sessions[calendar.index_of(day)]
             self._progress[symbol] = Progress(

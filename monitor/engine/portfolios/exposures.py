@@ -13,6 +13,7 @@ import numpy as np
 from monitor.engine.ahead.results import SuspectSplit
 from monitor.engine.ahead.series import AheadSession
 from monitor.engine.portfolios.ahead import AheadModel
+from monitor.engine.portfolios.grid import Grid
 from monitor.engine.portfolios.measure import IMMATERIAL, MAX_UNMEASURED, Measure, shares_of
 from monitor.engine.portfolios.realized import line_status, realized
 from monitor.engine.portfolios.session_panel import SessionPanel
@@ -74,9 +75,8 @@ class FixedExposures:
     def live(self, index: int, elapsed: int) -> Measure:
         """The realized figure on one market, once `elapsed` minutes of a session have passed."""
         data, calendar = self._valuer.data, self.basis.grid.calendar
-        quotes = data.quotes(
-            data.cache_of(calendar), calendar.sessions[index].minute_of(elapsed - 1)
-        )
+        minute = calendar.sessions[index].minute_of(elapsed - 1)
+        quotes = data.quotes(data.cache_of(calendar), minute)
         sessions = quotes.sessions_for(self._rows, self._weights[: len(self._rows)])
         rates = quotes.last_minutes([self._rates(each) for each in sessions])
         return self._measure(quotes.window(sessions), rates)
@@ -91,12 +91,9 @@ class FixedExposures:
         weights, levels = self._weights[is_moving] / scale, self._valuer.estimator.method.levels
         model = AheadModel(self._valuer.data, symbols, weights, self.basis.grid, sessions[0])
         for each, risk, qualities in model.walk(sessions[-1], levels, when):
+            returns = scale * each.returns
             night = each.overnight._replace(gap=scale * each.overnight.gap)
-            yield (
-                each._replace(returns=scale * each.returns, overnight=night),
-                scale * risk,
-                qualities,
-            )
+            yield each._replace(returns=returns, overnight=night), scale * risk, qualities
 
     def suspect_splits(self, sessions: Sequence[int]) -> Iterator[SuspectSplit]:
         """Those of its positions, from the first of these sessions to the last."""
@@ -120,3 +117,15 @@ class FixedExposures:
         levels = len(estimator.method.levels)
         blank = Measure.blank(self._sizes, status, coverage, levels, lines.position_lines)
         return realized(estimator, blank, window, self._rows, rates, self._weights)
+
+
+Histories = dict[FixedExposures, list[DailyResult]]
+
+
+def add_session(histories: Histories, valuer: Valuer, grid: Grid, index: int) -> None:
+    """Extend those that are on this grid and can be measured. Across markets, none can."""
+    if not grid.spans_markets:
+        panel = valuer.data.cache_of(grid.calendar).panel(index)
+        for each, history in histories.items():
+            if each.basis.grid == grid and each.is_measurable:
+                history += filter(None, [each.daily(panel, index)])

@@ -68,7 +68,7 @@ def by_grid(portfolios: Iterable[Portfolio], calendars: Calendars) -> dict[Grid,
 @lru_cache(maxsize=256)
 def progress_at(calendar: Calendar, minute: int) -> tuple[int, int]:
     """The last session to have opened by a bar's start, and its minutes passed with that bar."""
-    index = int(calendar.locate(np.array([minute]))[0][0])
+    index = calendar.index_at(minute)
     return index, int(calendar.sessions[index].bar_minutes().searchsorted(minute, side="right"))
 
 
@@ -88,7 +88,7 @@ def pieces(grid: Grid, market: Calendar, index: int) -> list[Piece]:
     """The market's returns from the grid's previous close to that of its session `index`."""
     session, since = grid.calendar.sessions[index], grid.calendar.sessions[index - 1].close
     own = session.bar_minutes()
-    first, last = market.locate(np.array([since, session.close - 1]))[0].tolist()
+    first, last = market.index_at(since), market.index_at(session.close - 1)
     found = []
     for number in range(max(first, 0), last + 1):
         minutes = market.sessions[number].bar_minutes()

@@ -66,7 +66,8 @@ class RiskLimits:
             for name, amount in (given or {}).items():
                 if portfolios is not None and name not in names:
                     raise RiskmonError(
-                        f"{option} names {name!r}, which the positions do not; check its spelling"
+                        f"{option} names {name!r}, which the positions do not; name one of their "
+                        f"portfolios, such as {min(names, default='')!r}"
                     )
                 if not 0 < amount < math.inf:
                     raise RiskmonError(f"{option} takes positive money, not {amount:g}")

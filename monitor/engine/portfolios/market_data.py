@@ -1,8 +1,8 @@
 """The bars of every watched symbol, whatever its calendar."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
-from datetime import date
-from functools import lru_cache, partial
+from datetime import date, timedelta
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,25 +38,19 @@ class Listing(NamedTuple):
 class MarketData:
     """A `BarCache` for each calendar in use. Minutes are bar starts, counted from the epoch.
 
-    Its `listeners`, such as `on_change`, are told the first minute whose returns may have changed.
+    Its `listeners` are told the first minute whose returns may have changed.
     """
 
     def __init__(
-        self,
-        method: Method,
-        calendars: Calendars,
-        store: BarStore | None,
-        actions: Actions,
-        on_change: Callable[[int], None],
+        self, method: Method, calendars: Calendars, store: BarStore | None, actions: Actions
     ) -> None:
         self.calendars = calendars
         self.caches: dict[Calendar, BarCache] = {}
         self.quotes = lru_cache(maxsize=32)(Quotes)
         self._listings = lru_cache(maxsize=2048)(self._find_listings)  # a symbol keeps its row
-        self._actions = actions = dict(actions)  # the caches share it
-        self._settings = method, calendars, store, actions
-        self._new_cache = partial(BarCache, method=method, store=store, actions=actions)
-        self.listeners = [on_change]
+        self._method, self._store = method, store
+        self._actions = dict(actions)  # the caches share it
+        self.listeners: list[Callable[[int], None]] = []
         self._listed_in: dict[str, BarCache] = {}
 
     def watch(self, symbols: Iterable[str]) -> None:
@@ -72,7 +66,7 @@ class MarketData:
 
     def subset(self, symbols: Collection[str]) -> "MarketData":
         """A copy with only these symbols, which can read the store without changing this one."""
-        copy = MarketData(*self._settings, on_change=lambda _: None)
+        copy = MarketData(self._method, self.calendars, self._store, self._actions)
         for calendar, cache in self.caches.items():
             if own := [symbol for symbol in symbols if symbol in cache.rows]:
                 copy.caches[calendar] = cache.subset(own)
@@ -87,7 +81,7 @@ class MarketData:
 
     def cache_of(self, calendar: Calendar) -> BarCache:
         if calendar not in self.caches:
-            self.caches[calendar] = self._new_cache(calendar)
+            self.caches[calendar] = BarCache(calendar, self._method, self._store, self._actions)
         return self.caches[calendar]
 
     def add(self, bars: Bars, until: float) -> dict[Calendar, Taken]:
@@ -113,9 +107,8 @@ class MarketData:
             self._actions.update(actions)
             for cache in self.caches.values():
                 cache.forget_nights()
-            self._changed(
-                (min(days) - date(1970, 1, 2)).days * DAY
-            )  # a session may open on the eve
+            eve = min(days) - timedelta(days=1)  # on which a session may open
+            self._changed((eve - date(1970, 1, 1)).days * DAY)
         return bool(days)
 
     def listings(self, symbols: Sequence[str]) -> list[Listing]:

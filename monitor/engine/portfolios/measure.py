@@ -60,6 +60,10 @@ class Measure(NamedTuple):
         return self.status < Status.INSUFFICIENT
 
     @property
+    def has_suspect_prices(self) -> bool:
+        return bool((self.status == Status.SUSPECT_PRICES).any())
+
+    @property
     def contributions(self) -> Floats:
         """Each line's part of VaR and ES; shape (lines, 2, levels)."""
         return self.shares[:, None, None] * self.risk + 0.0  # no −0
@@ -79,7 +83,7 @@ class Measure(NamedTuple):
         if self.unmeasured and math.isinf(found.netting):  # all of the risk was left out
             return self.without_figures(Quality.INSUFFICIENT)
         is_material = self.doubtful > IMMATERIAL / found.netting
-        if (self.status == Status.SUSPECT_PRICES).any():
+        if self.has_suspect_prices:
             quality = Quality.SUSPECT_PRICES
         elif quality == Quality.OK and (is_material or (self.status >= Status.UNPRICED).any()):
             quality = Quality.PARTIAL

@@ -1,16 +1,18 @@
-"""What a close says of itself: the bars that it rests on, and the gains that forecasts meet."""
+"""A close as it is stored: with the bars that it rests on, and the gains that forecasts meet."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor.engine.portfolios.grid import pieces
+from monitor.engine.portfolios.grid import Grid, pieces
 from monitor.engine.portfolios.lines import total
 from monitor.engine.portfolios.market_data import MarketData, gather
 from monitor.engine.portfolios.measure import IMMATERIAL
 from monitor.engine.portfolios.valuation import Valuation
+from monitor.engine.portfolios.valuer import Valuer
 from monitor.engine.portfolios.window import Status
+from monitor.market.portfolios import Portfolio
 from monitor.risk.arrays import Floats
 
 
@@ -21,10 +23,29 @@ class Outcome(NamedTuple):
     pnl_since_close: float
 
 
+class Close(NamedTuple):
+    """A portfolio at a close, its number of bars, and the outcome of any forecasts for that day."""
+
+    valuation: Valuation
+    bars: int
+    outcome: Outcome | None
+
+
+def close_of(
+    valuer: Valuer, portfolio: Portfolio, grid: Grid, index: int, issued_for: Portfolio | None
+) -> Close:
+    """A forecast meets the gain of the positions that it was `issued_for`."""
+    close, outcome = valuer.with_ahead(valuer.close(portfolio, grid, index), remember=False), None
+    if issued_for:
+        own = close if issued_for == portfolio else valuer.close(issued_for, grid, index)
+        outcome = outcome_of(own, valuer.data)
+    return Close(close, _count_bars(close, index), outcome)
+
+
 def outcome_of(close: Valuation, data: MarketData) -> Outcome:
     lines, minute = close.lines, close.minute
     assert minute is not None
-    if (close.measure.status == Status.SUSPECT_PRICES).any():
+    if close.measure.has_suspect_prices:
         return Outcome(math.nan, math.nan)
     sizes = np.where(np.isnan(lines.exposures), 0, lines.sizes)
 
@@ -39,10 +60,9 @@ def outcome_of(close: Valuation, data: MarketData) -> Outcome:
     return Outcome(known(close.pnls, has_open), known(close.pnls_since_close, has_gap))
 
 
-def count_bars(close: Valuation, data: MarketData) -> int:
+def _count_bars(close: Valuation, index: int) -> int:
     """The minutes of the session in which each position had a bar, added up."""
-    assert close.session
-    index, bars = close.grid.calendar.index_of(close.session.day), 0
+    bars = 0
     for listing in close.lines.positions or close.lines.rates:
         for piece in pieces(close.grid, listing.cache.calendar, index):
             if piece.start is not None:

@@ -33,12 +33,10 @@ class Quotes:
 
     @cached_property
     def prices(self) -> Floats:
-        """The latest prices within reach; NaN where there is none."""
-        if self.elapsed == self._session.minutes:
-            today = self._cache.summary(self.index).closes
-        else:
-            today = self._cache.panel(self.index).prices(self.elapsed)
-        return np.where(np.isnan(today), self._previous_closes, today)
+        """The latest prices within reach, after any split since; NaN where there is none."""
+        is_old = ~self._has_opened(self.index) & ~np.isnan(self._last_prices)
+        splits = self._cache.night(self.index).splits if is_old.any() else 1
+        return self._last_prices / np.where(is_old, splits, 1)
 
     @cached_property
     def opens(self) -> Floats:
@@ -48,7 +46,8 @@ class Quotes:
     @cached_property
     def has_jumped(self) -> NDArray[np.bool_]:
         """Where the open is so far from the last close that the quantity may have changed."""
-        jumps: Floats = np.abs(np.log(self.opens / self._previous_closes))
+        opens = np.where(self._has_opened(self.index), self.opens, self.prices)
+        jumps: Floats = np.abs(np.log(opens / self._previous_closes))
         return jumps >= math.log(_SPLIT_RATIO)
 
     @cached_property
@@ -81,7 +80,7 @@ class Quotes:
 
     def returns_since(self, earlier: "Quotes") -> Floats:
         """A holder's log returns, splits and dividends allowed for; NaN without both prices."""
-        returns: Floats = np.log(self.prices / earlier.prices)
+        returns: Floats = np.log(self._last_prices / earlier._last_prices)
         for index in range(earlier.index, self.index + 1):
             is_between = self._has_opened(index) & ~earlier._has_opened(index)
             if is_between.any():
@@ -117,6 +116,14 @@ class Quotes:
     @cached_property
     def _recent(self) -> list[SessionPanel]:
         return self._cache.recent(self.index)
+
+    @cached_property
+    def _last_prices(self) -> Floats:
+        if self.elapsed == self._session.minutes:
+            today = self._cache.summary(self.index).closes
+        else:
+            today = self._cache.panel(self.index).prices(self.elapsed)
+        return np.where(np.isnan(today), self._previous_closes, today)
 
     @cached_property
     def _previous_closes(self) -> Floats:

@@ -1,6 +1,6 @@
 """Today's portfolios run over earlier sessions, and the forecasts that follow from that."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.engine.history import past_of
-from monitor.engine.portfolios.exposures import FixedExposures
+from monitor.engine.portfolios.exposures import FixedExposures, Histories, add_session
 from monitor.engine.portfolios.grid import Grid
 from monitor.engine.portfolios.valuation import Valuation
 from monitor.engine.portfolios.valuer import Valuer
@@ -40,11 +40,9 @@ class PortfolioForecast:
     sessions: int
     quality: Quality
 
-    def rows(
-        self, levels: tuple[float, ...], columns: Sequence[str] = FORECAST_COLUMNS
-    ) -> Iterator[tuple[Any, ...]]:
-        """These columns for each level."""
-        row = {
+    def fields(self) -> dict[str, object]:
+        """What its rows and its message hold beside the figures."""
+        return {
             "portfolio": self.portfolio.name,
             "session": self.session.day,
             "forecaster": self.forecaster,
@@ -52,8 +50,12 @@ class PortfolioForecast:
             "sessions": self.sessions,
             "quality": self.quality.label,
         }
+
+    def rows(self, levels: tuple[float, ...]) -> Iterator[tuple[Any, ...]]:
+        """`FORECAST_COLUMNS` for each level."""
         for level, var, es in zip(levels, *self.risk.tolist(), strict=True):
-            yield itemgetter(*columns)(row | {"level": level, "var": var, "es": es})
+            row = self.fields() | {"level": level, "var": var, "es": es}
+            yield itemgetter(*FORECAST_COLUMNS)(row)
 
 
 class Forecasts(NamedTuple):
@@ -71,55 +73,35 @@ class Forecasts(NamedTuple):
 class HistoricalRevaluation:
     """The exposures at the close `index`, over the year of sessions that ends with it.
 
-    It goes a step at a time, so that a live caller can attend to bars in between. `histories` has
-    each portfolio's sessions so far.
+    It goes a step at a time, so that a live caller can attend to bars in between.
     """
 
     def __init__(
-        self,
-        valuer: Valuer,
-        portfolios: Sequence[Portfolio],
-        grid: Grid,
-        index: int,
+        self, valuer: Valuer, portfolios: Sequence[Portfolio], grid: Grid, index: int
     ) -> None:
-        self.exposures: list[FixedExposures] = []
-        self.histories: list[list[DailyResult]] = [[] for _ in portfolios]
-        self._valuer = valuer
-        self._grid = grid
-        self._index = index
-        sessions = range(max(index + 1 - HISTORY_SESSIONS, 1), index + 1)
-        self._steps = self._work(portfolios, range(0) if grid.spans_markets else sessions)
+        self._valuer, self._grid, self._index = valuer, grid, index
+        self._histories: Histories = {}
+        self._steps = self._work(portfolios)
 
-    def step(self) -> bool:
-        """Take one more portfolio or session. False when none is left."""
-        return next(self._steps, False)
-
-    def finish(self) -> "HistoricalRevaluation":
-        while self.step():
-            pass
-        return self
-
-    def forecasts(self) -> list[Forecasts]:
+    def forecasts(self, is_time_up: Callable[[], bool] = lambda: False) -> list[Forecasts]:
+        """Each portfolio's, or none if time is up first. The next call then goes on."""
+        if any(is_time_up() for _ in self._steps):
+            return []
         target = self._grid.calendar.sessions[self._index + 1]
         return [
             Forecasts(each.basis, target, list(self._forecast(each.basis, history, target)))
-            for each, history in zip(self.exposures, self.histories, strict=True)
+            for each, history in self._histories.items()
         ]
 
-    def _work(self, portfolios: Sequence[Portfolio], sessions: range) -> Iterator[bool]:
-        valuer = self._valuer
+    def _work(self, portfolios: Sequence[Portfolio]) -> Iterator[None]:
+        valuer, grid, last = self._valuer, self._grid, self._index
         for portfolio in portfolios:
-            close = valuer.with_ahead(
-                valuer.close(portfolio, self._grid, self._index), remember=False
-            )
-            self.exposures.append(FixedExposures(valuer, close))
-            yield True
-        for index in sessions:
-            panel = valuer.data.cache_of(self._grid.calendar).panel(index)
-            for each, history in zip(self.exposures, self.histories, strict=True):
-                if each.is_measurable and (daily := each.daily(panel, index)):
-                    history.append(daily)
-            yield True
+            close = valuer.with_ahead(valuer.close(portfolio, grid, last), remember=False)
+            self._histories[FixedExposures(valuer, close)] = []
+            yield
+        for index in range(max(last + 1 - HISTORY_SESSIONS, 1), last + 1):
+            add_session(self._histories, valuer, grid, index)
+            yield
 
     def _forecast(
         self, basis: Valuation, history: list[DailyResult], target: Session
@@ -136,9 +118,7 @@ class HistoricalRevaluation:
                 # `calibrated` never gives 0, which is right for one that has never moved.
                 has_moved = past.realized().es.any()
                 risk = basis.gross * np.array(figures) if has_moved else np.zeros_like(risk)
-                quality = _grade(
-                    basis, is_current=ok[-1] == self._grid.calendar.sessions[self._index].day
-                )
+                quality = _grade(basis, is_current=ok[-1] == basis.day)
             yield PortfolioForecast(
                 portfolio=basis.portfolio,
                 session=target,
@@ -152,7 +132,7 @@ class HistoricalRevaluation:
 
 def _grade(basis: Valuation, *, is_current: bool) -> Quality:
     """A forecast is no better than the prices that set its exposures."""
-    if (basis.measure.status == Status.SUSPECT_PRICES).any():
+    if basis.measure.has_suspect_prices:
         return Quality.SUSPECT_PRICES
     is_whole = (basis.lines.status < Status.STALE_RATE).all()
     return Quality.OK if is_current and is_whole else Quality.PARTIAL

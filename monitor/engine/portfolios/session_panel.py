@@ -91,15 +91,11 @@ class SessionPanel:
             is_close_known=is_priced[:, -STEP_MINUTES:].any(axis=1) & is_sound,
         )
 
-    def filled(self, through: int) -> Ints:
-        """Each row's minutes up to and including its latest price among the first `through`."""
-        is_priced = ~np.isnan(self.values[:, 0, through:0:-1])
-        return np.where(is_priced.any(axis=1), through - is_priced.argmax(axis=1), 0)
-
     def prices(self, through: int) -> Floats:
         """Each row's latest close in the first `through` minutes; NaN if it has none."""
-        filled = self.filled(through)
-        return np.where(filled > 0, self.values[np.arange(len(filled)), 0, filled], np.nan)
+        newest_first = self.values[:, 0, through:0:-1]
+        latest = np.isnan(newest_first).argmin(axis=1)
+        return np.take_along_axis(newest_first, latest[:, None], axis=1)[:, 0]
 
 
 def blank(symbols: int, session: Session) -> Floats:

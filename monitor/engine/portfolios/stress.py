@@ -155,7 +155,7 @@ def _stress(kind: Kind, scenario: str, valuation: Valuation, gains: Floats) -> S
     quality = Quality.PARTIAL if has_old_prices or np.isnan(gains).any() else Quality.OK
     if math.isnan(pnl):
         quality, unmeasured = Quality.INSUFFICIENT, 1
-    elif (valuation.measure.status == Status.SUSPECT_PRICES).any():  # so are the exposures
+    elif valuation.measure.has_suspect_prices:  # so are the exposures
         quality = Quality.SUSPECT_PRICES
     largest = np.argsort(-sizes, kind="stable")[: min(CONTRIBUTORS, int(np.count_nonzero(sizes)))]
     contributors = [Contributor(lines.names[i], float(gains[i])) for i in largest.tolist()]

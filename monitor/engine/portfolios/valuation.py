@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 from operator import itemgetter
 from typing import Any, Literal, NamedTuple
 
@@ -47,6 +48,10 @@ class Valuation:
     pnls_since_close: Floats
     measure: Measure
     ahead: dict[Horizon, Ahead]
+
+    @property
+    def day(self) -> date | None:
+        return self.session.day if self.session else None
 
     @property
     def minute(self) -> int | None:
@@ -114,7 +119,7 @@ class Valuation:
         }
         row: dict[str, object] = {
             "portfolio": self.portfolio.name,
-            "session": self.session and self.session.day,
+            "session": self.day,
             "elapsed": self.elapsed,
             "horizon": horizon,
         }

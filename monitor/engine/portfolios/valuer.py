@@ -35,7 +35,8 @@ class Valuer:
     def __init__(
         self, method: Method, calendars: Calendars, store: BarStore | None, actions: Actions
     ) -> None:
-        self.data = MarketData(method, calendars, store, actions, self._forget_models)
+        self.data = MarketData(method, calendars, store, actions)
+        self.data.listeners.append(self._forget_models)
         self.estimator = Estimator(method)
         self.models: dict[Portfolio, AheadModel] = {}
         self._levels = method.levels
@@ -161,11 +162,8 @@ class Valuer:
             earlier = _weights(Lines.at(portfolio, self.data, minute), is_moving)
             weights = earlier if np.abs(earlier - weights).sum() <= _MAX_DRIFT else weights
         index, known = grid.calendar.index_of(session.day), self.models.get(portfolio)
-        if (
-            known
-            and (known.index, known.symbols) == (index, symbols)
-            and (known.weights == weights).all()
-        ):
+        is_alike = known and (known.index, known.symbols) == (index, symbols)
+        if known and is_alike and (known.weights == weights).all():
             return known
         return AheadModel(self.data, symbols, weights, grid, index)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from monitor.engine.portfolios.grid import Grid, last_minute_by, progress_at
 from monitor.market.calendars import Calendar, Calendars
-from monitor.market.portfolios import Portfolio
+from monitor.market.portfolios import Portfolio, factors_of, leading_symbols_of
 
 
 @dataclass(frozen=True)
@@ -66,10 +66,9 @@ class Watermark:
         calendars: Calendars,
     ) -> None:
         held = {symbol for portfolio in portfolios for symbol in portfolio.symbols}
-        leading = {symbol for portfolio in portfolios for symbol in portfolio.leading_symbols}
-        self._leading = [progress[symbol] for symbol in leading]
+        self._leading = [progress[symbol] for symbol in leading_symbols_of(portfolios)]
         self._awaited = {}
-        for symbol in {symbol for portfolio in portfolios for symbol in portfolio.factors}:
+        for symbol in factors_of(portfolios):
             own = self._awaited.setdefault(calendars.for_symbol(symbol), [])
             own.append((progress[symbol], symbol in held))
 

@@ -10,7 +10,7 @@ from monitor.engine.portfolios.valuation import AnyHorizon, Valuation
 from monitor.engine.portfolios.window import Status
 from monitor.errors import RiskmonError, setting
 from monitor.market.currencies import major_unit
-from monitor.market.holdings import CASH, Holding, holdings_of, portfolio_of
+from monitor.market.holdings import CASH, Holding, doubtful_currency, holdings_of, portfolio_of
 from monitor.market.portfolios import Portfolio
 from monitor.risk.arrays import Floats
 
@@ -32,6 +32,11 @@ class Proposal(NamedTuple):
             made.append(_in_terms_of(portfolio, trade))
             held = [*holdings_of(portfolio), made[-1]]
             portfolio = portfolio_of(portfolio.name, held, portfolio.base_currency)
+            if (imposed := doubtful_currency(portfolio)) and not doubtful_currency(steps[0]):
+                raise RiskmonError(
+                    f"the portfolio {portfolio.name} names no currency, so trading {trade.symbol} "
+                    f"would count its shares in {imposed}; pass {setting('base_currency')}"
+                )
             steps.append(_without_closed(portfolio, {each.symbol for each in made}))
         return cls(made, steps)
 

@@ -25,15 +25,17 @@ class AheadBuffers:
         self._multipliers = np.zeros((0, len(HORIZONS), 2, len(levels)))
         self._gaps = np.zeros(0)
 
-    def open(self, row: int, session: OpenSession) -> None:
-        """Put the row at the open of this session."""
-        if row >= len(self._gaps):
+    def resize(self, rows: int) -> None:
+        if rows > len(self._gaps):
             arrays = self._models, self._cursors, self._multipliers, self._gaps
             self._models, self._cursors, self._multipliers, self._gaps = (
-                grown(array, 2 * row + 64) for array in arrays
+                grown(array, rows) for array in arrays
             )
-        self._sessions[row] = session
-        self._models[row : row + 1].view(np.uint8)[:] = session.model.view(np.uint8)
+
+    def open(self, row: int, session: OpenSession) -> None:
+        """Put the row at the open of this session."""
+        self._sessions[row], size = session, self._models.itemsize
+        self._models.view(np.uint8).data[row * size : (row + 1) * size] = session.packed_model
         self._cursors["elapsed"][row], self._gaps[row] = 0, session.night.gap
 
     def advance(

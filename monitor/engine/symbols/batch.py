@@ -8,6 +8,7 @@ from datetime import date
 from monitor.engine.history import History
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import ChangeSet, Records, SymbolState
+from monitor.engine.summary import SymbolSummary
 from monitor.engine.symbols.engine import SymbolEngine
 from monitor.market.actions import Action, Actions
 from monitor.market.bars import Bars
@@ -27,6 +28,9 @@ class EmptyStore:
         return {}
 
     def bars(self, sessions: Collection[tuple[str, date]]) -> dict[tuple[str, date], SessionBars]:
+        return {}
+
+    def summaries(self, last_closed: Mapping[str, date]) -> dict[str, SymbolSummary]:
         return {}
 
     def histories(self, symbols: Collection[str]) -> dict[str, History]:

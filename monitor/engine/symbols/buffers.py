@@ -12,7 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.engine.session_bars import DUPLICATE, SessionBars, SlottedBars, put_bar, return_so_far
+from monitor.engine.session_bars import (
+    DUPLICATE,
+    SessionBars,
+    SlottedBars,
+    latest_point,
+    put_bar,
+    return_so_far,
+)
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.compiled import compiled
 from monitor.risk.estimator import MIN_RETURNS, Estimate, Estimator
@@ -34,7 +41,8 @@ _STATE = np.dtype(
     ],
     align=True,
 )
-_RETURNS, _TRIPLES, _VOLUMES = range(3)
+_Series = tuple[Floats, Floats, Floats]  # returns, triples and volumes
+_NO_BARS = np.empty((2, 0))
 
 
 class Buffers:
@@ -44,12 +52,22 @@ class Buffers:
         self._width = width
         self.state: NDArray[Any] = np.zeros(0, dtype=_STATE)
         self._bars = np.empty((0, 2, width + 1))
-        self._series = [np.empty((0, 2 * width)) for _ in range(3)]
+        empty = np.empty((0, 2 * width))
+        self._series: _Series = (empty, empty, empty)
         self._free: list[int] = []
 
+    def reserve(self, count: int) -> None:
+        """Have at least this many free rows."""
+        if count > len(self._free):
+            known = len(self.state)
+            total = max(known + count - len(self._free), 2 * known)
+            self.state, self._bars = grown(self.state, total), grown(self._bars, total)
+            returns, triples, volumes = (grown(each, total) for each in self._series)
+            self._series = returns, triples, volumes
+            self._free[:0] = range(total - 1, known - 1, -1)
+
     def allocate(self) -> int:
-        if not self._free:
-            self._grow()
+        self.reserve(1)
         row = self._free.pop()
         self.state["session"][row] = -1
         return row
@@ -58,26 +76,21 @@ class Buffers:
         self.state[row] = 0
         self._free.append(row)
 
-    def start(self, row: int, session: int, bars: SessionBars) -> None:
-        """Make `bars` the row's session, with no tail yet."""
-        self._bars[row] = np.nan
-        self._bars[row, :, : bars.minutes + 1] = bars.values
-        filled, heard = bars.filled(), self.state["heard_at"][row]
-        self.state[row] = 0
-        state = self.state[row]
-        state["session"], state["minutes"], state["heard_at"] = session, bars.minutes, heard
-        state["filled"], state["through"], state["stale"] = filled, filled, True
+    def start(
+        self, row: int, session: int, minutes: int, bars: SessionBars | None, closed: bool
+    ) -> bool:
+        """Move the row to a session, with any `bars` that it has so far.
+
+        Gives whether the session before was estimated up to its close, and so is now the tail.
+        """
+        values = bars.values if bars else _NO_BARS
+        return _start(self.state, self._bars, self._series, row, session, minutes, values, closed)
 
     def set_tail(self, row: int, earlier: Sequence[SessionBars]) -> None:
         """Put the end of the `earlier` sessions, oldest first, before today's minutes."""
-        width = self._width
-        returns = np.concatenate([np.empty(0), *(bars.returns() for bars in earlier)])[-width:]
-        volumes = np.concatenate([np.empty(0), *(bars.volumes for bars in earlier)])[-width:]
-        tail = slice(width - len(returns), width)
-        self._series[_RETURNS][row, tail] = returns
-        self._series[_VOLUMES][row, tail] = volumes
-        fill_triples(returns, self._series[_TRIPLES][row, tail], 0)
-        self.state["tail"][row], self.state["derived"][row] = len(returns), 0
+        returns = np.concatenate([_NO_BARS[0], *(bars.returns() for bars in earlier)])
+        volumes = np.concatenate([_NO_BARS[1], *(bars.volumes for bars in earlier)])
+        _set_tail(self.state, self._series, row, returns[-self._width :], volumes[-self._width :])
 
     def add(self, rows: Ints, bars: SlottedBars) -> Ints:
         """Apply bars in order. Gives the counts of NEW, REVISED and DUPLICATE ones."""
@@ -94,7 +107,7 @@ class Buffers:
     @property
     def returns(self) -> Floats:
         """Each row's returns of today's minutes, as far as it was last estimated."""
-        return self._series[_RETURNS][:, self._width :]
+        return self._series[0][:, self._width :]
 
     def day_returns(self, rows: Ints, through: Ints) -> Floats:
         """Each row's log return over the first `through` minutes of its session."""
@@ -107,28 +120,19 @@ class Buffers:
 
         None where the window is still too short for one.
         """
-        returns, triples, volumes = self._series
-        _derive(self.state, self._bars, returns, triples, volumes, rows)
+        _derive(self.state, self._bars, self._series, rows)
         minutes = self.state["minutes"][rows]
         lengths = np.minimum(self.state["tail"][rows] + through, minutes)
         ends = (2 * rows + 1) * self._width + through
+        returns, triples, volumes = (each.ravel() for each in self._series)
         estimates: list[Estimate | None] = [None] * len(rows)
         for length in np.unique(minutes).tolist():
             chosen = np.flatnonzero((minutes == length) & (lengths >= min(MIN_RETURNS, length)))
             windows = (ends - lengths)[chosen], ends[chosen], drifts[chosen]
-            flat = returns.ravel(), triples.ravel(), volumes.ravel()
-            found = estimator.windows(*flat, *windows, length)
+            found = estimator.windows(returns, triples, volumes, *windows, length)
             for position, estimate in zip(chosen.tolist(), found, strict=True):
                 estimates[position] = estimate
         return estimates
-
-    def _grow(self) -> None:
-        count = len(self.state)
-        total = max(2 * count, 64)
-        self.state, self._bars = grown(self.state, total), grown(self._bars, total)
-        for index, series in enumerate(self._series):
-            self._series[index] = grown(series, total)
-        self._free = list(range(total - 1, count - 1, -1))
 
 
 def grown(array: NDArray[Any], rows: int) -> NDArray[Any]:
@@ -136,6 +140,45 @@ def grown(array: NDArray[Any], rows: int) -> NDArray[Any]:
     larger = np.zeros((rows, *array.shape[1:]), dtype=array.dtype)
     larger[: len(array)] = array
     return larger
+
+
+@compiled
+def _start(
+    states: NDArray[Any],
+    bars: Floats,
+    series: _Series,
+    row: int,
+    session: int,
+    minutes: int,
+    values: Floats,
+    closed: bool,
+) -> bool:
+    state, today = states[row], series[0].shape[1] // 2
+    tail = state["minutes"] if state["derived"] == state["minutes"] else 0
+    for each in series:
+        for slot in range(tail):
+            each[row, today - tail + slot] = each[row, today + slot]
+    bars[row] = np.nan
+    for point in range(min(minutes + 1, values.shape[1])):
+        bars[row, 0, point], bars[row, 1, point] = values[0, point], values[1, point]
+    state["session"], state["minutes"], state["tail"] = session, minutes, tail
+    state["filled"] = state["through"] = latest_point(bars[row, 0], minutes)
+    state["derived"] = state["modelled"] = 0
+    state["closed"], state["stale"], state["unsaved"] = closed, True, False
+    return bool(tail)
+
+
+@compiled
+def _set_tail(
+    states: NDArray[Any], series: _Series, row: int, new_returns: Floats, new_volumes: Floats
+) -> None:
+    returns, triples, volumes = series
+    today, tail = returns.shape[1] // 2, len(new_returns)
+    for slot in range(tail):
+        at = today - tail + slot
+        returns[row, at], volumes[row, at] = new_returns[slot], new_volumes[slot]
+    fill_triples(new_returns, triples[row, today - tail : today], 0)
+    states[row]["tail"], states[row]["derived"] = tail, 0
 
 
 @compiled
@@ -155,15 +198,9 @@ def _add(states: NDArray[Any], values: Floats, rows: Ints, bars: SlottedBars, co
 
 
 @compiled
-def _derive(
-    states: NDArray[Any],
-    bars: Floats,
-    returns: Floats,
-    triples: Floats,
-    volumes: Floats,
-    rows: Ints,
-) -> None:
+def _derive(states: NDArray[Any], bars: Floats, series: _Series, rows: Ints) -> None:
     """Bring the series up to date: one return and one triple for each new bar."""
+    returns, triples, volumes = series
     today = returns.shape[1] // 2
     for row in rows:
         state = states[row]

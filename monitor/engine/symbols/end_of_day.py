@@ -5,12 +5,12 @@ and its outcome depends on the bars alone, not on the order in which they came.
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.engine.history import (
     BREACHED,
@@ -27,72 +27,85 @@ from monitor.engine.results import DailyResult, ForecastResult, LiveResult, agre
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import ChangeSet, Records
 from monitor.engine.suspect_prices import SuspectPrices
+from monitor.engine.symbols.ahead_update import update_ahead
 from monitor.market.calendars import Calendar, Session
 from monitor.risk.arrays import Floats
 from monitor.risk.drift import next_drift
-from monitor.risk.estimator import Estimator
+from monitor.risk.estimator import Estimate, Estimator
 from monitor.risk.forecasts import forecast_each
 from monitor.risk.history import Target
 from monitor.risk.method import Quality
 from monitor.risk.path import has_open_and_close, priced_minutes
 
 
-@dataclass(frozen=True, slots=True)
+def run_updates(
+    updates: Sequence["EndOfDayUpdate"], estimator: Estimator, *, forecasts: bool, ahead: bool
+) -> None:
+    """Run several symbols' updates, with or without their forecasts and their risk ahead.
+
+    Each step is taken for all of them in turn, as its code then stays in the processor's cache.
+    """
+    changed = [update for update in updates if update.sessions]
+    firsts = estimator.sessions([update.first_session() for update in changed])
+    for update, first in zip(changed, firsts, strict=True):
+        update.estimate(first)
+    for update in updates if forecasts else ():
+        update.forecast()
+    for update in changed:
+        update.score()
+    for update in updates if ahead else ():
+        update.look_ahead()
+
+
 class EndOfDayUpdate:
     """One symbol's update: brings `records` up to date in place, and notes the news in `change`.
 
+    `sessions` are the closed ones whose bars have changed, `newest` is the latest with a bar, and
     `change.state` is the symbol as last written. When `recomputing`, every forecast is made again,
-    and none is back-dated. With `new_settings`, results are replaced even where the figures agree.
+    and none is back-dated. If the records then have no history, as it was made under other
+    settings, results are replaced even where the figures agree.
     """
 
-    estimator: Estimator
-    calendar: Calendar
-    records: Records
-    change: ChangeSet
-    recomputing: bool = False
-    new_settings: bool = False
-
-    @property
-    def history(self) -> History:
-        if self.records.history is None:
-            return np.empty(0, dtype=record_type(self.estimator.method))
-        return self.records.history
-
-    def run(
-        self, sessions: Mapping[date, SessionBars], open_session: Session | None, forecasts: bool
+    def __init__(
+        self,
+        estimator: Estimator,
+        calendar: Calendar,
+        records: Records,
+        change: ChangeSet,
+        sessions: Mapping[date, SessionBars],
+        newest: Session | None,
+        *,
+        recomputing: bool = False,
     ) -> None:
-        """Settle the closed `sessions`, whose bars have changed, and all that depends on them."""
-        change, known = self.change, len(self.history)
-        since = min(sessions, default=change.state.last_closed)
-        if sessions:
-            self._estimate(sessions)
-        if forecasts:
-            self._forecast(since, open_session)
-        if sessions:
-            first = position_of(self.history, since)
-            for position in range(first, len(self.history)):
-                self._score(position)
-            change.history, change.appends = to_store(
-                self.history, known, first, change.state.symbol
-            )
+        self.estimator, self.calendar = estimator, calendar
+        self.records, self.change = records, change
+        self.sessions, self.newest = sessions, newest
+        self.recomputing, self.new_settings = recomputing, recomputing and records.history is None
+        history, kind = records.history, record_type(estimator.method)
+        self.history: History = np.empty(0, kind) if history is None else history
+        self._known = len(self.history)
+        # The position of the first session to look at again, and the days from there on.
+        self._first = position_of(self.history, min(sessions, default=change.state.last_closed))
+        stored = map(date.fromordinal, self.history["day"][self._first :].tolist())
+        self._days = sorted({*sessions, *stored})
+        self._drift = float(self.history["next_drift"][self._first - 1]) if self._first else 0.0
 
-    def closed_since(self, sessions: Mapping[date, SessionBars]) -> list[SessionBars]:
-        """The bars of these changed sessions and of all closed since the first, oldest first."""
-        first = position_of(self.history, min(sessions, default=date.max))
-        days = map(date.fromordinal, self.history["day"][first:].tolist())
-        return [sessions.get(day) or self.records.bars[day] for day in days]
+    def first_session(self) -> tuple[Floats, Floats, float]:
+        """The returns, volumes and drift of the first changed session. Later drifts follow it."""
+        bars = self.sessions[self._days[0]]
+        return bars.returns(), bars.volumes, self._drift
 
-    def _estimate(self, sessions: Mapping[date, SessionBars]) -> None:
-        """Estimate these sessions, and the later ones whose drift then changes."""
-        method, records = self.estimator.method, self.records
-        first = position_of(self.history, min(sessions))
-        earlier = self.history[:first]
-        days = sorted({*sessions, *map(date.fromordinal, self.history["day"][first:].tolist())})
-        drift = float(earlier["next_drift"][-1]) if first else 0.0
-        rows = []
-        for day in days:
-            if day in sessions or records.daily[day].drift != drift:
-                self._estimate_session(sessions.get(day) or records.bars[day], drift)
+    def estimate(self, first: Estimate) -> None:
+        """Go on from the `first` estimate to each session whose bars or drift have changed."""
+        method, records, sessions = self.estimator.method, self.records, self.sessions
+        earlier, drift, rows = self.history[: self._first], self._drift, []
+        for day in self._days:
+            if day == self._days[0]:
+                self._revise_daily(sessions[day], drift, first)
+            elif day in sessions or records.daily[day].drift != drift:
+                bars = sessions.get(day) or records.bars[day]
+                exact = self.estimator.window(bars.returns(), bars.volumes, drift, bars.minutes)
+                self._revise_daily(bars, drift, exact)
             daily = records.daily[day]
             if day in sessions and daily.estimate.quality not in (Quality.OK, Quality.PARTIAL):
                 found = SuspectPrices.find(daily.symbol, sessions[day], self.calendar)
@@ -100,17 +113,16 @@ class EndOfDayUpdate:
             if daily.estimate.quality == Quality.OK:
                 drift = next_drift(drift, daily.day_return, method.drift_span)
             rows.append(record_of(daily, drift))
-        records.history = joined(earlier, np.array(rows, dtype=earlier.dtype))
+        self.history = records.history = joined(earlier, np.array(rows, dtype=earlier.dtype))
 
-    def _forecast(self, since: date, open_session: Session | None) -> None:
-        """Forecast the sessions from `since` on and the one after each.
+    def forecast(self) -> None:
+        """Forecast the sessions from the first changed one on, and the one after each.
 
         A session needs its own entry where the symbol did not trade on the one before.
         """
-        first = position_of(self.history, since)
-        days = [date.fromordinal(day) for day in self.history["day"][first:].tolist()]
-        targets = dict(zip(days, self.history["minutes"][first:].tolist(), strict=True))
-        for session in (*map(self.calendar.session_after, days), open_session):
+        days = self._days
+        targets = dict(zip(days, self.history["minutes"][self._first :].tolist(), strict=True))
+        for session in (*map(self.calendar.session_after, days), self.newest):
             if session:
                 targets.setdefault(session.day, session.minutes)
 
@@ -133,9 +145,25 @@ class EndOfDayUpdate:
             if day not in targets:  # it has since been declared a closure
                 self._issue(day, forecaster, None)
 
-    def _estimate_session(self, bars: SessionBars, drift: float) -> None:
+    def score(self) -> None:
+        """Set each session's return against its forecasts, which completes the history."""
+        change, history = self.change, self.history
+        for day, outcomes in zip(self._days, history["outcome"][self._first :], strict=True):
+            self._score(self.records.daily[day], outcomes)
+        stored = to_store(history, self._known, self._first, change.state.symbol)
+        change.history, change.appends = stored
+
+    def look_ahead(self) -> None:
+        """Make risk ahead at each close from the first changed one on."""
+        records, days = self.records, self._days if self.sessions else []
+        bars = [self.sessions.get(day) or records.bars[day] for day in days]
+        levels = self.estimator.method.levels
+        update_ahead(
+            bars, self.calendar, levels, records, self.change, new_settings=self.new_settings
+        )
+
+    def _revise_daily(self, bars: SessionBars, drift: float, exact: Estimate) -> None:
         symbol, day, minutes = self.change.state.symbol, bars.day, bars.minutes
-        exact = self.estimator.window(bars.returns(), bars.volumes, drift, minutes)
         steps = len(priced_minutes(bars.volumes))
         estimate = self.estimator.at_close(exact, drift, steps, seed=f"{symbol} {day}")
         stored = self.records.daily.get(day)
@@ -152,7 +180,8 @@ class EndOfDayUpdate:
         if self.new_settings or not agree(daily, stored):
             self.records.daily[day] = msgspec.structs.replace(daily, revision=daily.revision + 1)
             self.change.daily.append(self.records.daily[day])
-        if day > self.change.state.last_closed:
+        # The session in the buffer gets its last estimate from `live`, like any other.
+        if day > self.change.state.last_closed and (not self.newest or day != self.newest.day):
             session = self.calendar.sessions[self.calendar.index_of(day)]
             last_bar = session.minute_of(bars.filled() - 1)
             self.change.closing.append(
@@ -181,9 +210,8 @@ class EndOfDayUpdate:
             if in_force:
                 self.records.in_force[key] = issued
 
-    def _score(self, position: int) -> None:
-        daily = self.records.daily[date.fromordinal(self.history["day"][position])]
-        method, outcomes = self.estimator.method, self.history["outcome"][position]
+    def _score(self, daily: DailyResult, outcomes: NDArray[np.int8]) -> None:
+        method = self.estimator.method
         for row, forecaster in enumerate(method.forecasters):
             issued = self.records.in_force.get((daily.session, forecaster))
             if issued and daily.scorable:

@@ -1,14 +1,15 @@
 """The engine that the stream, `backfill`, `estimate` and `backtest` share."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from monitor.engine.results import LiveResult
-from monitor.engine.state import SYMBOLS_PER_READ, ChangeSet, StateStore, SymbolState
+from monitor.engine.state import ChangeSet, StateStore, SymbolState
 from monitor.engine.symbols import live
-from monitor.engine.symbols.flushing import Settler, seal
+from monitor.engine.symbols.flushing import EndOfDayRunner, seal
 from monitor.engine.symbols.routing import IngestResult, place, route
 from monitor.engine.symbols.tracker import CalendarGroup, SymbolTracker
 from monitor.market.bars import Bars, Rejection
@@ -16,6 +17,9 @@ from monitor.market.calendars import Calendars
 from monitor.risk.arrays import Ints
 from monitor.risk.estimator import Estimator
 from monitor.risk.method import Method
+
+# Few enough that their bars and results stay in the processor's cache.
+_SYMBOLS_PER_BATCH = 250
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,9 @@ class SymbolEngine:
         self._calendars = calendars
         self._store = store
         self._limits = limits
-        self._settler = Settler(self._estimator, store, limits.keep_sessions, forecasts, ahead)
+        self._end_of_day = EndOfDayRunner(
+            self._estimator, store, limits.keep_sessions, forecasts, ahead
+        )
         self._groups: dict[str, CalendarGroup] = {}
         self._unsettled: dict[str, SymbolTracker] = {}
 
@@ -65,8 +71,10 @@ class SymbolEngine:
         missing = [symbol for symbol in symbols if symbol not in self.trackers]
         if self._limits.max_symbols is not None:
             missing = missing[: self._limits.max_symbols - len(self.trackers)]
-        for start in range(0, len(missing), SYMBOLS_PER_READ):
-            self._load(missing[start : start + SYMBOLS_PER_READ])
+        for name, count in Counter(map(self._calendars.name_for, missing)).items():
+            self._group(name).reserve(count)
+        for start in range(0, len(missing), _SYMBOLS_PER_BATCH):
+            self._load(missing[start : start + _SYMBOLS_PER_BATCH])
 
     def ingest(self, bars: Bars, now: float, partition: int | None = None) -> IngestResult:
         """Apply a batch of bars from one partition. Their times may be in any order."""
@@ -120,7 +128,7 @@ class SymbolEngine:
     def pending(self) -> list[str]:
         """The symbols that have something to flush, the unsettled ones first."""
         unsaved = (t.symbol for group in self._groups.values() for t in group.flagged("unsaved"))
-        return list(self._unsettled | dict.fromkeys(unsaved))
+        return list(dict.fromkeys(sorted(self._unsettled) + sorted(unsaved)))  # as the store's keys
 
     def flush(
         self,
@@ -135,7 +143,7 @@ class SymbolEngine:
         trackers = [tracker for tracker in map(self.trackers.get, symbols) if tracker]
         unsettled = [tracker for tracker in trackers if self._unsettled.pop(tracker.symbol, None)]
         news: dict[SymbolTracker, ChangeSet] = {}
-        for tracker, change in self._settler.settle(unsettled):
+        for tracker, change in self._end_of_day.settle(unsettled):
             news[tracker] = change
             if progress:
                 progress(len(news), len(unsettled))
@@ -146,8 +154,9 @@ class SymbolEngine:
         results = []
         for group in self._groups.values():
             trackers = [t for t in group.flagged("stale") if t.state.symbol not in self._unsettled]
-            if trackers:
-                results += live.update(group, trackers, self._estimator, self._store)
+            for start in range(0, len(trackers), _SYMBOLS_PER_BATCH):
+                some = trackers[start : start + _SYMBOLS_PER_BATCH]
+                results += live.update(group, some, self._estimator, self._store)
             group.buffers.state["stale"] = False  # settling marks the others again
         return [result for result in results if result.estimate]
 
@@ -163,6 +172,7 @@ class SymbolEngine:
     def _load(self, missing: list[str]) -> None:
         states = self._store.states(missing)
         bars = self._store.bars([(state.symbol, state.last_session) for state in states.values()])
+        summaries = self._store.summaries({s: state.last_closed for s, state in states.items()})
         for symbol in missing:
             group = self._group(self._calendars.name_for(symbol))
             state = states.get(symbol) or SymbolState(symbol, group.calendar.name)
@@ -170,8 +180,9 @@ class SymbolEngine:
             self.trackers[symbol] = group.trackers[tracker.row] = tracker
             group.buffers.state["heard_at"][tracker.row] = state.heard_at
             if state.version:
-                tracker.resume(bars[symbol, state.last_session])
-                self._unsettled[symbol] = tracker
+                is_settled = tracker.resume(bars[symbol, state.last_session], summaries.get(symbol))
+                if not is_settled:
+                    self._unsettled[symbol] = tracker
 
     def _group(self, name: str) -> CalendarGroup:
         if name not in self._groups:

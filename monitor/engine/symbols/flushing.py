@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from monitor.engine.state import ChangeSet, Records, StateStore
-from monitor.engine.symbols.ahead_update import update_ahead
-from monitor.engine.symbols.end_of_day import EndOfDayUpdate
-from monitor.engine.symbols.summary import SymbolSummary
+from monitor.engine.symbols.end_of_day import EndOfDayUpdate, run_updates
 from monitor.engine.symbols.tracker import SymbolTracker
 from monitor.risk.estimator import Estimator
 
@@ -17,7 +15,7 @@ _DAYS_PER_READ = 64
 
 
 @dataclass(frozen=True, slots=True)
-class Settler:
+class EndOfDayRunner:
     """Runs the updates of symbols that have closed, been corrected or just been loaded.
 
     `forecasts` and `ahead` say whether to make those too.
@@ -35,8 +33,9 @@ class Settler:
         """Each of these with the news of its update, which `seal` must then finish."""
         for since in _in_groups(trackers):
             records = self._records(since)
-            for tracker in since:
-                yield tracker, self._settle(tracker, records.pop(tracker.symbol, Records()))
+            updates = [self._update(t, records.get(t.symbol) or Records()) for t in since]
+            run_updates(updates, self.estimator, forecasts=self.forecasts, ahead=self.ahead)
+            yield from zip(since, map(self._take_up, since, updates), strict=True)
 
     def _records(self, since: dict[SymbolTracker, date]) -> dict[str, Records]:
         """Those of the usual close, of a later session than any before, are in memory."""
@@ -46,24 +45,21 @@ class Settler:
             history = histories.get(tracker.symbol)
             # If it ends elsewhere, another writer has been at work, which the write will find out.
             if history is not None and history["day"][-1] == tracker.state.last_closed.toordinal():
-                found[tracker.symbol] = records = tracker.summary.upcoming.since(since[tracker])
-                records.history = history
+                found[tracker.symbol] = Records.since(since[tracker], tracker.summary, history)
         others = {t.symbol: day for t, day in since.items() if t.symbol not in found}
         return found | self.store.records(others)
 
-    def _settle(self, tracker: SymbolTracker, records: Records) -> ChangeSet:
+    def _update(self, tracker: SymbolTracker, records: Records) -> EndOfDayUpdate:
         change = ChangeSet(copy(tracker.state))
-        update = EndOfDayUpdate(self.estimator, tracker.calendar, records, change)
-        open_session = None if tracker.is_closed else tracker.session
-        update.run(tracker.changed, open_session, self.forecasts)
-        if self.ahead:
-            sessions, levels = update.closed_since(tracker.changed), self.estimator.method.levels
-            update_ahead(sessions, tracker.calendar, levels, records, change)
+        return EndOfDayUpdate(
+            self.estimator, tracker.calendar, records, change, tracker.changed, tracker.session
+        )
+
+    def _take_up(self, tracker: SymbolTracker, update: EndOfDayUpdate) -> ChangeSet:
+        change, records = update.change, update.records
         newest = tracker.session.day if tracker.session else date.max
         change.bars = list(tracker.changed.values())
-        tracker.settled(SymbolSummary.of(records, newest))
-        # The session in the buffer gets its last estimate from `live`, like any other.
-        change.closing = [result for result in change.closing if result.session != newest]
+        tracker.settled(records.summary(newest))
         if self.keep_sessions and change.bars and len(update.history) > self.keep_sessions:
             first_kept = date.fromordinal(update.history["day"][-self.keep_sessions])
             tracker.state.retained_from = max(tracker.state.retained_from, first_kept)
@@ -82,7 +78,7 @@ def seal(tracker: SymbolTracker, change: ChangeSet | None) -> ChangeSet | None:
     tracker.state.heard_at = tracker.heard_at
     if tracker.session:
         tracker.state.last_session = tracker.session.day
-    change.state = copy(tracker.state)
+    change.state, change.summary = copy(tracker.state), tracker.summary
     return change
 
 
@@ -94,7 +90,8 @@ def _in_groups(trackers: Iterable[SymbolTracker]) -> Iterator[dict[SymbolTracker
         if tracker.is_closed:
             tracker.hand_over()
         since[tracker] = min(tracker.changed, default=tracker.state.last_closed)
-        days += 1 + max((tracker.state.last_closed - since[tracker]).days, 0)
+        # A correction reads every day since, and a replay brings many new days at once.
+        days += max((tracker.state.last_closed - since[tracker]).days + 1, len(tracker.changed), 1)
         if days >= _DAYS_PER_READ:
             yield since
             since, days = {}, 0

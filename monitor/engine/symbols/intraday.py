@@ -10,7 +10,6 @@ from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import ChangeSet, Records
 from monitor.engine.symbols import live
 from monitor.engine.symbols.batch import EmptyStore
-from monitor.engine.symbols.summary import SymbolSummary
 from monitor.engine.symbols.tracker import CalendarGroup, SymbolTracker
 from monitor.market.actions import Actions
 from monitor.market.calendars import Calendar
@@ -69,7 +68,7 @@ class SessionReplay(EmptyStore):
             known.ahead[close.result.session] = close
         if action := self._listed.get((daily.symbol, daily.session)):
             known.actions[daily.session] = action
-        tracker.summary = SymbolSummary.of(known, daily.session)
+        tracker.summary = known.summary(daily.session)
         tracker.start(tracker.calendar.index_of(daily.session), self.sessions[number])
         tracker.close()
         return live.after(self._group, tracker, through, self._estimator, self)

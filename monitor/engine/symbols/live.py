@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.engine.ahead.results import Ahead
 from monitor.engine.results import LiveResult
-from monitor.engine.state import SYMBOLS_PER_READ, StateStore
+from monitor.engine.state import StateStore
 from monitor.engine.symbols.tracker import CalendarGroup, SymbolTracker
 from monitor.risk.arrays import Ints
 from monitor.risk.estimator import Estimator
@@ -20,11 +20,16 @@ def update(
     """Re-estimate these trackers as one batch."""
     state = group.buffers.state
     rows = np.array([tracker.row for tracker in trackers], dtype=np.int64)
-    reaching_back = compress(trackers, state["filled"][rows] < state["minutes"][rows])
-    tailless = [tracker for tracker in reaching_back if not tracker.has_tail]
-    for start in range(0, len(tailless), SYMBOLS_PER_READ):
-        _load_tails(group, tailless[start : start + SYMBOLS_PER_READ], store)
-    for tracker in compress(trackers, state["modelled"][rows] == 0):
+    is_new = state["modelled"][rows] == 0
+    reaching_back = state["filled"][rows] < state["minutes"][rows]
+    # A new session's tail is the session before, which may be too thin, too short or too old.
+    unsure = [
+        tracker
+        for tracker, new in compress(zip(trackers, is_new.tolist(), strict=True), reaching_back)
+        if new or tracker.tail is None
+    ]
+    _load_tails(group, unsure, store)
+    for tracker in compress(trackers, is_new):
         group.ahead.open(tracker.row, tracker.open_session())
     through = state["through"][rows]
     ahead = partial(
@@ -53,8 +58,7 @@ def after(
     store: StateStore,
 ) -> list[LiveResult]:
     """The tracker's live result once each of `through` minutes of its session had passed."""
-    if not tracker.has_tail:
-        _load_tails(group, [tracker], store)
+    _load_tails(group, [tracker], store)
     rows = np.full(len(through), tracker.row)
     session, returns = tracker.open_session(), tracker.snapshot().returns()
     ahead = partial(session.replay, returns, through, levels=estimator.method.levels)
@@ -62,15 +66,14 @@ def after(
 
 
 def _load_tails(group: CalendarGroup, trackers: Sequence[SymbolTracker], store: StateStore) -> None:
-    state = group.buffers.state
-    wanted = {
-        tracker: tracker.summary.tail_days(group.calendar, state["session"][tracker.row])
-        for tracker in trackers
-    }
-    stored = store.bars([(tracker.symbol, day) for tracker, days in wanted.items() for day in days])
-    for tracker, days in wanted.items():
-        group.buffers.set_tail(tracker.row, [stored[tracker.symbol, day] for day in days])
-        tracker.has_tail = True
+    """Give each the tail that it should have, unless it has that one."""
+    sessions = group.buffers.state["session"][[tracker.row for tracker in trackers]].tolist()
+    due = {t: t.summary.tail_of(group.calendar, i) for t, i in zip(trackers, sessions, strict=True)}
+    wanted = {tracker: tail for tracker, tail in due.items() if tail != tracker.tail}
+    stored = store.bars([(t.symbol, day) for t, tail in wanted.items() for day, _ in tail])
+    for tracker, tail in wanted.items():
+        group.buffers.set_tail(tracker.row, [stored[tracker.symbol, day] for day, _ in tail])
+        tracker.tail = tail
 
 
 def _results(

@@ -3,8 +3,7 @@
 import msgspec
 
 from monitor.engine.state import ChangeSet, Records, SymbolState
-from monitor.engine.symbols.ahead_update import update_ahead
-from monitor.engine.symbols.end_of_day import EndOfDayUpdate
+from monitor.engine.symbols.end_of_day import EndOfDayUpdate, run_updates
 from monitor.market.calendars import Calendar
 from monitor.risk.estimator import Estimator
 
@@ -21,14 +20,12 @@ def recompute(
     closed = {day: bars for day, bars in records.bars.items() if day <= state.last_closed}
     is_open = state.last_session > state.last_closed
     open_session = calendar.sessions[calendar.index_of(state.last_session)] if is_open else None
-    if is_new := records.history is None:
+    if records.history is None:
         records.ahead = {day: each for day, each in records.ahead.items() if day in closed}
     update = EndOfDayUpdate(
-        estimator, calendar, records, change, recomputing=True, new_settings=is_new
+        estimator, calendar, records, change, closed, open_session, recomputing=True
     )
-    update.run(closed, open_session, forecasts=True)
-    sessions, levels = update.closed_since(closed), estimator.method.levels
-    update_ahead(sessions, calendar, levels, records, change, new_settings=is_new)
+    run_updates([update], estimator, forecasts=True, ahead=True)
     drift = float(update.history["next_drift"][-1]) if closed else 0.0
     change.state = msgspec.structs.replace(state, version=state.version + 1, drift=drift)
     return change

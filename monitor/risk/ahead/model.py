@@ -79,7 +79,7 @@ def close_session(
 def _learnt(
     state: States, cursor: Cursors, schedule: Schedule, returns: Floats, gap: float
 ) -> States:
-    learnt = state.view(np.uint8).copy().view(state.dtype)  # ten times faster than by field
+    learnt = np.frombuffer(bytearray(state.tobytes()), state.dtype)  # `copy` goes field by field
     _learn_session(learnt, cursor, schedule, returns, gap)
     return learnt
 

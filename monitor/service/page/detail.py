@@ -25,7 +25,7 @@ _DAYS_KEPT = 16
 
 
 class Details:
-    """Gives None for what it cannot get in time, so that the live figures never wait long."""
+    """The slow parts of a symbol's page. What is late is None, so live figures never wait long."""
 
     def __init__(self, monitor: SymbolService) -> None:
         self._monitor = monitor
@@ -39,9 +39,9 @@ class Details:
         if kept and kept[0] is live:
             return kept[1]
         with suppress(TimeoutError, StoreUnavailableError):
-            if day := await asyncio.wait_for(
-                self._monitor.day_so_far(tracker.symbol), _WAIT_SECONDS
-            ):
+            async with asyncio.timeout(_WAIT_SECONDS):
+                day = await self._monitor.day_so_far(tracker.symbol)
+            if day:
                 if len(self._days) >= _DAYS_KEPT:
                     self._days.clear()
                 self._days[tracker.symbol] = live, day
@@ -57,7 +57,8 @@ class Details:
             self._reader, _read_sessions, database, tracker.symbol, (first, last), selection
         )
         with suppress(TimeoutError, StoreUnavailableError):
-            return await asyncio.wait_for(reading, _WAIT_SECONDS)
+            async with asyncio.timeout(_WAIT_SECONDS):
+                return await reading
         return None
 
 

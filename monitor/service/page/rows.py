@@ -12,7 +12,7 @@ import msgspec
 
 from monitor.engine.ahead.results import Ahead
 from monitor.engine.results import ForecastResult, LiveResult
-from monitor.engine.symbols.summary import SymbolSummary
+from monitor.engine.summary import SymbolSummary
 from monitor.engine.symbols.tracker import SymbolTracker
 from monitor.kafka.codec import format_minute
 from monitor.market.freshness import Deadlines, Freshness, State
@@ -79,7 +79,7 @@ class Selection:
 
 
 class Row(msgspec.Struct, gc=False, kw_only=True, rename={"day_return": "return"}):
-    """docs/http.md explains each field. NaN goes out as null."""
+    """A symbol's row on the live page. docs/http.md explains each field; NaN goes out as null."""
 
     symbol: str
     session: date

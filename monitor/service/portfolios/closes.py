@@ -2,13 +2,11 @@
 
 import logging
 from collections.abc import Iterable, Sequence
-from datetime import date
 
 from monitor.engine.portfolios.engine import GridGroup
 from monitor.engine.portfolios.grid import Grid
-from monitor.engine.portfolios.outcomes import Outcome, count_bars, outcome_of
+from monitor.engine.portfolios.outcomes import close_of
 from monitor.engine.portfolios.revaluation import Forecasts
-from monitor.engine.portfolios.valuation import Valuation
 from monitor.engine.portfolios.valuer import Valuer
 from monitor.kafka.publisher import Keyed
 from monitor.market.portfolios import Portfolio
@@ -20,7 +18,7 @@ _log = logging.getLogger(__name__)
 
 
 class SessionCloser:
-    """Makes closes. One that is already stored is redone with the positions of its time.
+    """The maker of closes. One that is already stored is redone with the positions of its time.
 
     A portfolio that is absent from a closed session did not exist then, and a late bar gives it no
     close. But a group that reads the topic from its start is not `resumed`: it closes them all.
@@ -45,14 +43,13 @@ class SessionCloser:
             for each in group.portfolios
             if each.name in stored or (is_traded and not is_late)
         ]
-        return [self._message(*each) for each in self._record(group, index, portfolios)]
+        return self._record(group.grid, index, portfolios, from_revision=1)
 
     def revise(self, group: GridGroup, index: int) -> list[Keyed]:
         """Only those that are stored, and have been revised."""
         stored = self._stored(group, index)
         portfolios = [stored[each.name] for each in group.portfolios if each.name in stored]
-        closes = self._record(group, index, portfolios)
-        return [self._message(close, revision) for close, revision in closes if revision > 1]
+        return self._record(group.grid, index, portfolios, from_revision=2)
 
     def issue(self, group: GridGroup, issued: Sequence[Forecasts]) -> list[Keyed]:
         """The last forecasts before a session opens stand for it, or else the first after."""
@@ -79,37 +76,24 @@ class SessionCloser:
         return self._store.closed_portfolios(calendar.sessions[index].day, calendar.name)
 
     def _record(
-        self, group: GridGroup, index: int, portfolios: Sequence[Portfolio]
-    ) -> list[tuple[Valuation, int]]:
+        self, grid: Grid, index: int, portfolios: Sequence[Portfolio], from_revision: int
+    ) -> list[Keyed]:
+        """Store their closes, and give the messages of those that have this revision or a later."""
         if not portfolios:
             return []
-        valuer, calendar = self._valuer, group.grid.calendar
-        closes = [
-            valuer.with_ahead(valuer.close(each, group.grid, index), remember=False)
-            for each in portfolios
-        ]
-        counted = [(close, count_bars(close, valuer.data)) for close in closes]
-        revisions = self._store.record(calendar.name, counted, self._outcomes(closes, index))
-        if kept := [c.portfolio.name for c, new in zip(closes, revisions, strict=True) if not new]:
+        day, levels = grid.calendar.sessions[index].day, self._settings.method.levels
+        issued = self._store.forecast_portfolios(day, grid.calendar.name)
+        closes = [close_of(self._valuer, p, grid, index, issued.get(p.name)) for p in portfolios]
+        revisions = self._store.record(closes)
+        if kept := [each.name for each, new in zip(portfolios, revisions, strict=True) if not new]:
             _log.warning(
                 "keeping the stored close of %s for %s: fewer of its bars are left than it was "
                 "made from",
-                calendar.sessions[index].day,
+                day,
                 ", ".join(kept),
             )
-        return [(close, new) for close, new in zip(closes, revisions, strict=True) if new]
-
-    def _outcomes(self, closes: Sequence[Valuation], index: int) -> dict[tuple[str, date], Outcome]:
-        """A forecast meets the gain of the positions that it was issued for."""
-        grid, outcomes = closes[0].grid, {}
-        day = grid.calendar.sessions[index].day
-        issued = self._store.forecast_portfolios(day, grid.calendar.name)
-        for close in closes:
-            if held := issued.get(close.portfolio.name):
-                own = close if held == close.portfolio else self._valuer.close(held, grid, index)
-                outcomes[held.name, day] = outcome_of(own, self._valuer.data)
-        return outcomes
-
-    def _message(self, close: Valuation, revision: int) -> Keyed:
-        levels, settings = self._settings.method.levels, self._store.fingerprint
-        return messages.keyed(messages.close(close, levels, revision, settings))
+        return [
+            messages.keyed(messages.close(each.valuation, levels, new, self._store.fingerprint))
+            for each, new in zip(closes, revisions, strict=True)
+            if new and new >= from_revision
+        ]

@@ -17,12 +17,10 @@ _LISTED = 20
 
 def portfolio_routes(service: PortfolioService) -> list[web.RouteDef]:
     def listing() -> bytes:
-        levels, entries = (
-            service.settings.method.levels,
-            list(service.snapshots.entries(time.time())),
-        )
+        levels = service.settings.method.levels
+        entries = list(service.snapshots.entries(time.time()))
         portfolios = [
-            messages.live_of(entry, entry.posted, levels, _listed(entry.posted.valuation))
+            messages.live(entry, levels, _listed(entry.posted.valuation))
             for entry in entries
             if entry.posted
         ]

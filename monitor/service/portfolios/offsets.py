@@ -59,10 +59,8 @@ class SessionOffsets:
         is_news = offsets >= self.seen[partition]
         sessions = sessions_of(grid, minutes)
         for index in np.unique(sessions[is_news]).tolist():
-            span, own = (
-                self.unclosed.setdefault((grid, index), Span()),
-                is_news & (sessions == index),
-            )
+            span = self.unclosed.setdefault((grid, index), Span())
+            own = is_news & (sessions == index)
             first = int(offsets[own][0])
             span.offsets[partition] = min(span.offsets.get(partition, first), first)
             span.received_at = now
@@ -79,6 +77,13 @@ class SessionOffsets:
             partition: min((span.offsets.get(partition, seen) for span in spans), default=seen)
             for partition, seen in self.seen.items()
         }
+
+    def owes_closes(self, now: float) -> bool:
+        """Whether a session that is over by the wall clock has bars that no close reflects."""
+        return any(
+            span.is_traded and grid.calendar.sessions[index].close * 60 <= now
+            for (grid, index), span in self.unclosed.items()
+        )
 
     def stored_by(
         self, stored: Mapping[int, int], quiet_since: float

@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import aclosing
 from typing import NamedTuple, NoReturn
 
+from aiokafka import ConsumerRecord
+
 from monitor.backoff import Backoff
 from monitor.errors import RiskmonError
 from monitor.files import Note
 from monitor.files.positions import MAX_PORTFOLIOS, spelling_of
-from monitor.kafka.compacted import Record, follow_compacted
+from monitor.kafka.compacted import follow_compacted
 from monitor.kafka.config import KafkaConfig
 from monitor.kafka.errors import OUTAGES
 from monitor.market.portfolios import Portfolio
@@ -50,12 +52,12 @@ class LivePositions:
         self._portfolios = store.portfolios()
         self._unsaved: dict[str, Portfolio | None] = {}
         self._rejections: dict[str, str] = {}
-        self._newest: dict[str, Record] = {}
+        self._newest: dict[str, tuple[int, int]] = {}  # the partition and time of each
         self._warnings: dict[str, list[Note]] = {}
 
-    def apply(self, records: Iterable[Record]) -> None:
+    def apply(self, records: Iterable[ConsumerRecord]) -> None:
         """Of each portfolio's messages, only those back to the last good one need be read."""
-        by_name: dict[str, list[Record]] = defaultdict(list)
+        by_name: dict[str, list[ConsumerRecord]] = defaultdict(list)
         for record in records:
             try:
                 name = portfolio_name(record.key)
@@ -87,17 +89,18 @@ class LivePositions:
         """The topic is about to be read from its start again."""
         self._newest = {}
 
-    def _is_news(self, name: str, record: Record) -> bool:
+    def _is_news(self, name: str, record: ConsumerRecord) -> bool:
         """Two producers may send one key to two partitions. Only the time orders those."""
-        known = self._newest.get(name)
-        if known and known.partition != record.partition and known.sent_at > record.sent_at:
+        partition, sent_at = self._newest.get(name, (record.partition, 0))
+        if partition != record.partition and sent_at > record.timestamp:
             return False
-        self._newest[name] = record._replace(value=None)
+        self._newest[name] = record.partition, record.timestamp
         return True
 
     def _take(self, name: str, value: bytes | None) -> None:
         if value is None:
             self._portfolios.pop(name, None)
+            self._warnings.pop(name, None)
             self._unsaved[name] = None
         else:
             if name not in self._portfolios:
@@ -123,7 +126,7 @@ class LivePositions:
                 _log.warning("%s: %s", name, note)
         self._warnings[name] = warnings
 
-    def _report(self, record: Record, name: str, error: RiskmonError) -> None:
+    def _report(self, record: ConsumerRecord, name: str, error: RiskmonError) -> None:
         self._outcomes.labels("refused").inc()
         where = f"partition {record.partition}, offset {record.offset}"
         _log.error("rejected the positions of %r (%s): %s", name, where, error)
@@ -139,7 +142,7 @@ async def follow_positions(
     """Offer the holdings whenever the topic has been read to its end and has brought something."""
     backoff = Backoff()
     while True:
-        unread: list[Record] = []
+        unread: list[ConsumerRecord] = []
         is_due = True
         positions.start_over()
         try:

@@ -17,7 +17,7 @@ from monitor.kafka import codec
 from monitor.kafka.client import RecordBatch
 from monitor.kafka.publisher import Keyed
 from monitor.market.calendars import Calendars
-from monitor.market.portfolios import Portfolio
+from monitor.market.portfolios import Portfolio, factors_of
 from monitor.risk.method import WINDOW_REACH_SESSIONS
 from monitor.service.portfolios import messages
 from monitor.service.portfolios.closes import SessionCloser
@@ -45,7 +45,7 @@ class PortfolioProcessor:
         seen: dict[int, int],
         now: float,
     ) -> None:
-        self.seen = seen
+        self.offsets = SessionOffsets(seen)
         self.engine = PortfolioEngine(
             settings.method, settings.calendars, store, settings.waits, now
         )
@@ -53,7 +53,6 @@ class PortfolioProcessor:
         self._store = store
         self._snapshots = snapshots
         self._metrics = metrics
-        self._offsets = SessionOffsets(seen)
         self._closer = SessionCloser(
             settings, store, self.engine.valuer, resumed=any(seen.values())
         )
@@ -68,34 +67,31 @@ class PortfolioProcessor:
         The store lags behind Kafka, so a new symbol's latest bars are only there.
         """
         named = self._settings.scenarios.symbols
-        symbols = {*named, *(symbol for portfolio in portfolios for symbol in portfolio.factors)}
-        new = [symbol for symbol in symbols if not self.engine.follows(symbol)]
+        new = self.engine.unfollowed([*named, *factors_of(portfolios)])
         check_calendars(self._store, self._settings.calendars, new)
         self._store.claim([portfolio.name for portfolio in portfolios])
         # Before any bar is read from the store, which then holds at least as much as this says.
         stored = self._store.offsets(self._settings.bars_topic)
         has_new = self.engine.hold(portfolios, named)
-        self._offsets.keep_grids(self.engine.groups)
-        self._snapshots.portfolios = portfolios
-        return {p: min(stored.get(p, 0), seen) for p, seen in self.seen.items() if has_new}
+        self.offsets.keep_grids(self.engine.groups)
+        self._snapshots.hold(portfolios)
+        return {p: min(stored.get(p, 0), seen) for p, seen in self.offsets.seen.items() if has_new}
 
     def ingest(self, batches: Mapping[int, RecordBatch], now: float) -> None:
         for partition, batch in batches.items():
-            decoded, seen = codec.decode(batch.values), self.seen[partition]
+            decoded, seen = codec.decode(batch.values), self.offsets.seen[partition]
             bars, offsets = decoded.bars, np.array(batch.offsets)
             self._metrics.rejections.inc(sum(offsets[r.position] >= seen for r in decoded.refusals))
             for market, taken in self.engine.ingest(bars, decoded.last, now).items():
                 taken_at = offsets[decoded.position[taken.position]]
-                self._offsets.note_taken(market, taken, partition, taken_at, now)
+                self.offsets.note_taken(market, taken, partition, taken_at, now)
                 for grid, group in self.engine.groups.items():
-                    own, is_held = (
-                        taken.is_of(group.factors, bars),
-                        taken.is_of(group.leading, bars),
-                    )
-                    self._offsets.note_owed(
+                    own = taken.is_of(group.factors, bars)
+                    is_held = taken.is_of(group.leading, bars)
+                    self.offsets.note_owed(
                         grid, taken.minute[own], is_held[own], partition, taken_at[own], now
                     )
-            self.seen[partition] = max(seen, batch.next_offset)
+            self.offsets.seen[partition] = max(seen, batch.next_offset)
 
     def live(self, now: float) -> list[Keyed]:
         """The figures that have come due. Like the steps below, only for a caught-up consumer."""
@@ -107,16 +103,15 @@ class PortfolioProcessor:
         )
         names = {valuation.portfolio.name for valuation in valuations}
         self._metrics.estimates.inc(len(names))
-        levels = self._settings.method.levels
         return [
-            messages.keyed(messages.live_of(entry, entry.posted, levels))
+            messages.keyed(messages.live(entry, self._settings.method.levels))
             for entry in (self._snapshots.entries(now) if names else ())
             if entry.name in names and entry.posted
         ]
 
     def settle(self, now: float) -> list[Keyed]:
         """Store the closes of sessions that are over, and whose bars have stopped coming."""
-        groups, unclosed = self.engine.groups, self._offsets.unclosed
+        groups, unclosed = self.engine.groups, self.offsets.unclosed
         due = [
             (grid, index)
             for (grid, index), span in unclosed.items()
@@ -141,7 +136,7 @@ class PortfolioProcessor:
         """Take a turn at the forecasts that are owed, and give those that it finishes."""
         is_time_up, outgoing = _turn(), list[Keyed]()
         for grid, group in self.engine.groups.items():
-            if (grid, group.watermark.last_closed) in self._offsets.unclosed:
+            if (grid, group.watermark.last_closed) in self.offsets.unclosed:
                 continue
             if issued := self.engine.advance_forecasts(group, is_time_up):
                 outgoing += self._closer.issue(group, issued)
@@ -161,28 +156,16 @@ class PortfolioProcessor:
             group.valued = {p: minute for p, minute in group.valued.items() if p.name not in names}
 
     def what_if(self, proposal: Proposal) -> WhatIf:
-        symbols = {symbol for each in proposal.portfolios for symbol in each.factors}
-        new = [symbol for symbol in symbols if not self.engine.follows(symbol)]
-        if new:
+        if new := self.engine.unfollowed(factors_of(proposal.portfolios)):
             check_calendars(self._store, self._settings.calendars, new)
         return WhatIf(proposal.trades, self.engine.value_now(proposal.portfolios))
-
-    def safe_offsets(self) -> dict[int, int]:
-        return self._offsets.safe()
-
-    def owes_closes(self, now: float) -> bool:
-        """Whether a session that is over by the wall clock has bars that no close reflects."""
-        return any(
-            span.is_traded and grid.calendar.sessions[index].close * 60 <= now
-            for (grid, index), span in self._offsets.unclosed.items()
-        )
 
     def _close(self, group: GridGroup, index: int, is_traded: bool) -> list[Keyed]:
         """Close a session, and revise the later ones that may take a price from it."""
         outgoing = self._closer.close(group, index, is_traded=is_traded)
         last = min(index + WINDOW_REACH_SESSIONS, group.watermark.last_closed)
         for later in range(index + 1, last + 1):
-            if (group.grid, later) in self._offsets.unclosed:
+            if (group.grid, later) in self.offsets.unclosed:
                 break
             outgoing += self._closer.revise(group, later)
         group.forecast.clear()
@@ -191,14 +174,14 @@ class PortfolioProcessor:
     def _reconcile(self, now: float) -> None:
         """Let the store's bars take over where it has them all, as a backfill may correct them."""
         stored = self._store.offsets(self._settings.bars_topic)
-        sessions = set(self._offsets.stored_by(stored, now - self._settings.waits.minute))
+        sessions = set(self.offsets.stored_by(stored, now - self._settings.waits.minute))
         started = time.monotonic()
         sessions.update(self.engine.revised_sessions())
         self._take_actions()
         pause = max(_RECONCILE_SECONDS, (time.monotonic() - started) / _RECONCILE_SHARE)
         self._reconcile_at = now + pause
         for market, index in sessions:
-            is_complete = (market, index) not in self._offsets.unstored
+            is_complete = (market, index) not in self.offsets.unstored
             self.engine.reload(market, index, is_complete=is_complete)
 
     def _take_actions(self) -> None:

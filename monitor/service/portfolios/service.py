@@ -108,10 +108,10 @@ class PortfolioService(ConsumerRunner):
             if not await self._publish(client, topic, unsent):
                 continue
             if unsent or time.monotonic() - committed_at >= _COMMIT_SECONDS:
-                await client.commit(processor.safe_offsets())
+                await client.commit(processor.offsets.safe())
                 committed_at = time.monotonic()
-            if not processor.owes_closes(time.time()):
-                self.finished = dict(processor.seen)
+            if not processor.offsets.owes_closes(time.time()):
+                self.finished = dict(processor.offsets.seen)
             await self._off_loop(processor.advance_stress)
             forecasts = await self._off_loop(processor.advance_forecasts)
             unsent = [] if await self._publish(client, topic, forecasts) else forecasts

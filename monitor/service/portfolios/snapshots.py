@@ -48,6 +48,12 @@ class PortfolioSnapshots:
         self._posted: dict[str, Snapshot] = {}
         self._forecasts: dict[str, Forecasts] = {}
 
+    def hold(self, portfolios: Sequence[Portfolio]) -> None:
+        """Take these portfolios, and forget the figures of all others."""
+        self.portfolios, names = portfolios, {each.name for each in portfolios}
+        self._posted = {name: self._posted[name] for name in names & self._posted.keys()}
+        self._forecasts = {name: self._forecasts[name] for name in names & self._forecasts.keys()}
+
     def post(self, snapshots: Iterable[Snapshot]) -> None:
         if new := {each.valuation.portfolio.name: each for each in snapshots}:
             self._posted = self._posted | new

@@ -56,7 +56,7 @@ class TimeBudget:
 
 
 class WhatIfHandler:
-    """Answers one request at a time."""
+    """The route's handler. It answers one request at a time, within a `TimeBudget`."""
 
     def __init__(self, service: PortfolioService) -> None:
         self._service = service
@@ -138,7 +138,7 @@ def _reply(found: WhatIf, settings: PortfolioSettings, current: bool) -> dict[st
     return {
         "schema": SCHEMA_VERSION,
         "portfolio": name,
-        "session": after.session.day if after.session else None,
+        "session": after.day,
         "ts": format_minute(after.minute) if after.minute else None,
         "current": current,
         "figures": figures,

@@ -5,9 +5,8 @@ from itertools import chain, product
 
 from monitor.engine.ahead.results import Ahead
 from monitor.risk.ahead.state import HORIZONS
-from monitor.risk.method import Quality
 from monitor.risk.traffic_light import Score
-from monitor.service.symbols.gauges import GaugeBlock, light_value
+from monitor.service.symbols.gauges import QUALITY_LABELS, QUALITY_VALUES, Row, light_value
 
 AHEAD_FAMILIES = {
     "ahead_var": "VaR from the latest price over the horizon: a log return, negative for a loss.",
@@ -26,34 +25,23 @@ AHEAD_SCORE_FAMILIES = {
 }
 
 
-class AheadSeries:
-    """The lines that change with each bar (`live`), and with each close (`scores`)."""
+def ahead_labels(levels: tuple[float, ...]) -> dict[str, list[str]]:
+    by_level = [f',level="{level}"' for level in levels]
+    by_horizon = [f',horizon="{name}"{level}' for name, level in product(HORIZONS, by_level)]
+    return {
+        **dict.fromkeys(("ahead_var", "ahead_es"), by_horizon),
+        **dict.fromkeys(("ahead_in_force_var", "ahead_in_force_es"), by_level),
+        **dict.fromkeys(AHEAD_SCORE_FAMILIES, by_level),
+        "ahead_quality": QUALITY_LABELS,
+    }
 
-    def __init__(self, levels: tuple[float, ...]) -> None:
-        self._levels = levels
-        by_level = [f',level="{level}"' for level in levels]
-        by_horizon = [f',horizon="{name}"{level}' for name, level in product(HORIZONS, by_level)]
-        risk = {"ahead_var": by_horizon, "ahead_es": by_horizon}
-        risk |= {"ahead_in_force_var": by_level, "ahead_in_force_es": by_level}
-        self._live_blocks = {
-            each: GaugeBlock(AHEAD_FAMILIES, risk | {"ahead_quality": [f',quality="{each.label}"']})
-            for each in Quality
-        }
-        self.live = self._live_blocks[Quality.OK]
-        self.scores = GaugeBlock(
-            AHEAD_SCORE_FAMILIES, dict.fromkeys(AHEAD_SCORE_FAMILIES, by_level)
-        )
 
-    def live_lines(self, label: bytes, ahead: Ahead | None) -> list[bytes]:
-        if ahead is None:
-            return self.live.empty
-        in_force = ahead.in_force or [[math.nan] * len(self._levels)] * 2
-        figures = *chain(*ahead.var, *ahead.es, *in_force), 1, ahead.since_close
-        return self._live_blocks[ahead.quality].lines(label, *figures, ahead.is_suspect_split)
+def ahead_row(ahead: Ahead) -> Row:
+    in_force = ahead.in_force or [[math.nan] * len(ahead.var[0])] * 2
+    figures = chain(*ahead.var, *ahead.es, *in_force, QUALITY_VALUES[ahead.quality])
+    return *figures, ahead.since_close, int(ahead.is_suspect_split)
 
-    def scores_lines(self, label: bytes, scores: list[Score]) -> list[bytes]:
-        if not scores:
-            return self.scores.empty
-        sessions, breaches, _, recent_breaches = zip(*scores, strict=True)
-        lights = map(light_value, scores, self._levels)
-        return self.scores.lines(label, *sessions, *breaches, *recent_breaches, *lights)
+
+def ahead_scores_row(scores: list[Score], levels: tuple[float, ...]) -> Row:
+    sessions, breaches, _, recent_breaches = zip(*scores, strict=True)
+    return *sessions, *breaches, *recent_breaches, *map(light_value, scores, levels)

@@ -120,13 +120,14 @@ class SymbolProcessor:
 
     def live(self) -> list[tuple[bytes, bytes]]:
         """The key and message of each live estimate that has changed."""
-        results, levels = self.engine.live(), self._settings.method.levels
-        failed = sum(r.estimate.quality == Quality.FIT_FAILED for r in results if r.estimate)
-        self._metrics.fit_failures.inc(failed)
-        for result in results:
+        keyed, levels = [], self._settings.method.levels
+        for result in self.engine.live():
+            keyed.append((result.symbol.encode(), messages.live(result, levels)))
+            if result.estimate and result.estimate.quality is Quality.FIT_FAILED:
+                self._metrics.fit_failures.inc()
             if result.ahead and result.ahead.is_suspect_split:
                 self._name_suspect(SuspectSplit(result.symbol, result.session))
-        return [(result.symbol.encode(), messages.live(result, levels)) for result in results]
+        return keyed
 
     def _write(
         self, changes: list[ChangeSet], outgoing: list[Outgoing], offsets: dict[int, int | None]

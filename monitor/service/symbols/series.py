@@ -1,27 +1,36 @@
 """Each symbol's series, read from the engine's state at scrape time.
 
-The text is written here, and kept until the symbol changes: 10,000 symbols make a million
-samples, which prometheus-client would take many seconds to build and format at every scrape.
+The text is written here: 10,000 symbols make a million samples, which prometheus-client would
+take many seconds to build and format at every scrape.
 """
 
 import math
 from calendar import timegm
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
-from itertools import chain, product
-
-import numpy as np
+from itertools import product
 
 from monitor.engine.results import ForecastResult, LiveResult
-from monitor.engine.symbols.summary import SymbolSummary
+from monitor.engine.summary import SymbolSummary
 from monitor.engine.symbols.tracker import SymbolTracker
 from monitor.market.calendars import Calendar
 from monitor.market.freshness import Freshness
 from monitor.risk.method import Method, Quality
-from monitor.service.symbols.ahead_series import AheadSeries
-from monitor.service.symbols.gauges import GaugeBlock, light_value
+from monitor.service.symbols.ahead_series import (
+    AHEAD_FAMILIES,
+    AHEAD_SCORE_FAMILIES,
+    ahead_labels,
+    ahead_row,
+    ahead_scores_row,
+)
+from monitor.service.symbols.gauges import (
+    QUALITY_LABELS,
+    QUALITY_VALUES,
+    GaugeBlock,
+    Row,
+    light_value,
+)
 
 LIVE_FAMILIES = {
     "live_var": "Live VaR: an open-to-close log return, negative for a loss.",
@@ -35,8 +44,8 @@ LIVE_FAMILIES = {
     "last_bar_timestamp_seconds": "The start of the latest bar, in market time.",
     "last_received_timestamp_seconds": "When that bar arrived, by the wall clock.",
     "session_closed": "1 if the newest session has its daily result.",
-    "symbol_info": "1, with the symbol's calendar as a label.",
 }
+INFO_FAMILIES = {"symbol_info": "1, with the symbol's calendar as a label."}
 SUMMARY_FAMILIES = {
     "daily_var": "Realized VaR of the last closed session.",
     "daily_es": "Realized Expected Shortfall of the last closed session.",
@@ -67,14 +76,15 @@ _BY_MODEL = (
 
 
 @dataclass(slots=True)
-class _Text:
-    """One symbol's lines, and what they were made from."""
+class _Rows:
+    """One symbol's values, and what they were made from. An empty row has no series."""
 
     label: bytes
-    live_lines: Sequence[bytes]
-    summary_lines: Sequence[bytes]
-    ahead_lines: Sequence[bytes]
-    scores_lines: Sequence[bytes]
+    info_label: bytes
+    live_row: Row = ()
+    summary_row: Row = ()
+    ahead_row: Row = ()
+    scores_row: Row = ()
     live: LiveResult | None = None
     summary: SymbolSummary | None = None
 
@@ -83,88 +93,69 @@ class SymbolSeries:
     """The symbols' part of a scrape. Not for two threads at once."""
 
     def __init__(self, method: Method, freshness: Freshness) -> None:
-        self._freshness = freshness
-        self._no_risk = [math.nan] * len(method.levels)
+        self._freshness, self._levels = freshness, method.levels
         self._scored = list(product(method.forecasters, method.levels))
         levels = [f',level="{level}"' for level in method.levels]
         models = [f',model="{model}",level="{level}"' for model, level in self._scored]
         labels = dict.fromkeys(_BY_LEVEL, levels) | dict.fromkeys(_BY_MODEL, models)
-        self._summary = GaugeBlock(SUMMARY_FAMILIES, labels)
-        self._calendar = GaugeBlock(CALENDAR_FAMILIES, labels)
-        self._ahead = AheadSeries(method.levels)
-        self._texts: dict[SymbolTracker, _Text] = {}
-
-        @cache
-        def live_block(quality: Quality, calendar: str) -> GaugeBlock:
-            own = {
-                "live_quality": [f',quality="{quality.label}"'],
-                "symbol_info": [f',calendar="{calendar}"'],
-            }
-            return GaugeBlock(LIVE_FAMILIES, labels | own)
-
-        self._live_block = live_block
+        labels |= ahead_labels(method.levels) | {"live_quality": QUALITY_LABELS}
         self._live = GaugeBlock(LIVE_FAMILIES, labels)
+        self._info = GaugeBlock(INFO_FAMILIES, labels)
+        self._summary = GaugeBlock(SUMMARY_FAMILIES, labels)
+        self._ahead = GaugeBlock(AHEAD_FAMILIES, labels)
+        self._scores = GaugeBlock(AHEAD_SCORE_FAMILIES, labels)
+        self._calendar = GaugeBlock(CALENDAR_FAMILIES, labels)
+        self._rows: dict[SymbolTracker, _Rows] = {}
 
-    def render(self, trackers: Sequence[SymbolTracker], now: float) -> Iterator[bytes]:
-        """The exposition text as of this call. Each family is joined only when it is reached."""
-        self._texts = {tracker: self._refreshed(tracker) for tracker in trackers}
-        texts, calendars = self._texts.values(), {tracker.calendar for tracker in trackers}
-        return chain(
-            self._live.exposition([text.live_lines for text in texts]),
-            self._summary.exposition([text.summary_lines for text in texts]),
-            self._ahead.live.exposition([text.ahead_lines for text in texts]),
-            self._ahead.scores.exposition([text.scores_lines for text in texts]),
-            self._calendar.exposition([self._hours(each, now) for each in calendars]),
-        )
+    def render(self, trackers: Sequence[SymbolTracker], now: float) -> list[bytes]:
+        """The exposition text, in parts."""
+        self._rows = {tracker: self._refreshed(tracker) for tracker in trackers}
+        rows, calendars = self._rows.values(), {tracker.calendar for tracker in trackers}
+        hours = {f'calendar="{each.name}"'.encode(): self._hours(each, now) for each in calendars}
+        return [
+            *self._live.exposition({r.label: r.live_row for r in rows if r.live_row}),
+            *self._info.exposition({r.info_label: (1,) for r in rows if r.live_row}),
+            *self._summary.exposition({r.label: r.summary_row for r in rows if r.summary_row}),
+            *self._ahead.exposition({r.label: r.ahead_row for r in rows if r.ahead_row}),
+            *self._scores.exposition({r.label: r.scores_row for r in rows if r.scores_row}),
+            *self._calendar.exposition(hours),
+        ]
 
-    def _refreshed(self, tracker: SymbolTracker) -> _Text:
-        text = self._texts.get(tracker)
-        if text is None:
+    def _refreshed(self, tracker: SymbolTracker) -> _Rows:
+        rows = self._rows.get(tracker)
+        if rows is None:
             # Symbols are printable, so there is no line break to escape.
             escaped = tracker.symbol.replace("\\", "\\\\").replace('"', '\\"')
-            blocks = self._live, self._summary, self._ahead.live, self._ahead.scores
-            live_lines, summary_lines, ahead_lines, scores_lines = (b.empty for b in blocks)
-            label = f'symbol="{escaped}"'.encode()
-            text = _Text(label, live_lines, summary_lines, ahead_lines, scores_lines)
+            label = f'symbol="{escaped}"'
+            rows = _Rows(label.encode(), f'{label},calendar="{tracker.calendar.name}"'.encode())
         live, summary = tracker.live, tracker.summary
         session = live.session if live else None
-        if summary is not text.summary or session != (text.live and text.live.session):
-            text.summary_lines = self._summary_lines(text.label, tracker, summary, session)
-            text.scores_lines = self._ahead.scores_lines(text.label, summary.ahead_scores)
-        if live and (live is not text.live or summary is not text.summary):
-            text.live_lines = self._live_lines(text.label, tracker, live, summary)
-            text.ahead_lines = self._ahead.live_lines(text.label, live.ahead)
-        text.live, text.summary = live, summary
-        return text
+        if summary is not rows.summary or session != (rows.live and rows.live.session):
+            rows.summary_row = self._summary_row(tracker.calendar, summary, session)
+            scores = summary.ahead_scores
+            rows.scores_row = ahead_scores_row(scores, self._levels) if scores else ()
+        if live and (live is not rows.live or summary is not rows.summary):
+            rows.live_row = self._live_row(tracker, live, summary)
+            rows.ahead_row = ahead_row(live.ahead) if live.ahead else ()
+        rows.live, rows.summary = live, summary
+        return rows
 
-    def _live_lines(
-        self, label: bytes, tracker: SymbolTracker, live: LiveResult, summary: SymbolSummary
-    ) -> list[bytes]:
-        if estimate := live.estimate:
-            figures = (
-                *estimate.var,
-                *estimate.es,
-                estimate.nu,
-                estimate.coverage,
-                estimate.reversals,
-            )
+    def _live_row(self, tracker: SymbolTracker, live: LiveResult, summary: SymbolSummary) -> Row:
+        if own := live.estimate:
+            figures = *own.var, *own.es, own.nu, own.coverage, own.reversals
         else:
-            figures = *self._no_risk, *self._no_risk, math.nan, math.nan, math.nan
-        quality = estimate.quality if estimate else Quality.WARMING_UP
+            figures = (math.nan,) * (2 * len(self._levels) + 3)
+        quality = QUALITY_VALUES[own.quality if own else Quality.WARMING_UP]
         closed = summary.daily is not None and summary.daily.session == live.session
         times = live.minute * 60, int(tracker.heard_at)
-        block = self._live_block(quality, tracker.calendar.name)
-        return block.lines(label, *figures, 1, live.day_return, live.drift, *times, closed, 1)
+        return *figures, *quality, live.day_return, live.drift, *times, int(closed)
 
-    def _summary_lines(
-        self, label: bytes, tracker: SymbolTracker, summary: SymbolSummary, session: date | None
-    ) -> list[bytes]:
-        daily, calendar, forecasts = summary.daily, tracker.calendar, summary.forecasts
+    def _summary_row(self, calendar: Calendar, summary: SymbolSummary, session: date | None) -> Row:
+        daily, forecasts = summary.daily, summary.newest_forecasts
         if daily is None:
-            return self._summary.empty
+            return ()
         sessions, breaches, _, recent_breaches = zip(*summary.scores, strict=True)
-        return self._summary.lines(
-            label,
+        return (
             *daily.estimate.var,
             *daily.estimate.es,
             calendar.sessions[calendar.index_of(daily.session)].close * 60,
@@ -190,12 +181,11 @@ class SymbolSeries:
         pairs = [found.get(key, (math.nan, math.nan)) for key in self._scored]
         return [var for var, _ in pairs] + [es for _, es in pairs]
 
-    def _hours(self, calendar: Calendar, now: float) -> list[bytes]:
-        [index], _ = calendar.locate(np.array([int(now // 60)]))
+    def _hours(self, calendar: Calendar, now: float) -> Row:
+        index = calendar.index_at(int(now // 60))
         last = calendar.sessions[index if calendar.sessions[index].close * 60 <= now else index - 1]
-        label = f'calendar="{calendar.name}"'.encode()
         _, is_open, due, overdue = self._freshness.deadlines(calendar, now)
         minutes = last.close, due, math.nan if overdue is None else overdue
         end = calendar.holidays_end
         ends_at = timegm(end.timetuple()) if end else math.nan
-        return self._calendar.lines(label, is_open, *(minute * 60 for minute in minutes), ends_at)
+        return int(is_open), *(float(minute * 60) for minute in minutes), ends_at

@@ -144,6 +144,7 @@ class SymbolService(ConsumerRunner):
                 await between_slices()
         await client.commit(safe)
         self.committed = safe
+        self.store.database.merge_log()
 
     async def _publish_outbox(self, client: KafkaClient, partitions: list[int]) -> None:
         """What a topic refuses stays in the outbox, and holds up no other topic."""

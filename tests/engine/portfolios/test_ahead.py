@@ -128,6 +128,29 @@ def test_a_listed_split_changes_nothing_and_a_dividend_is_a_gain():
     assert paid.pnl_since_close - plain.pnl_since_close == pytest.approx(50, rel=0.1)  # reinvested
 
 
+@pytest.mark.parametrize("ratio", [1.25, 4])
+def test_an_action_counts_though_its_session_has_no_bar_of_the_symbol(ratio):
+    is_halted = of_symbol(BARS, "A") & (BARS.minute >= DAYS[-2].open) & (BARS.minute < NOON)
+    actions = {("A", DAYS[-2].day): Action(ratio, 0.5), ("A", DAYS[-1].day): Action(dividend=0.25)}
+    plain = batch([HELD], BARS[~is_halted])
+    listed = batch([HELD], split(ratio, day=-2)[~is_halted], actions=actions)
+    [grid] = listed.groups
+    for minute in DAYS[-2].open + 5, DAYS[-2].close - 1, NOON - 1, NOON:
+        found, wanted = (each.valuer.value(HELD, grid, minute) for each in (listed, plain))
+        assert found.exposures == pytest.approx(wanted.exposures)
+        assert found.measure.risk == pytest.approx(wanted.measure.risk, nan_ok=True)
+        assert found.pnls_since_close == pytest.approx(wanted.pnls_since_close, nan_ok=True)
+    early = listed.valuer.value(HELD, grid, DAYS[-2].open + 5)
+    assert statuses(early) == ({"A": Status.SUSPECT_SPLIT} if ratio > 1.4 else {})
+
+    data, before = listed.valuer.data, DAYS[-3].close - 1
+    [over_the_halt] = data.log_returns(data.listings(["A"]), before, NOON)
+    worth = price("A", NOON) + 0.75
+    assert np.exp(over_the_halt) == pytest.approx(worth / price("A", before), rel=1e-4)
+    [held] = listed.fixed_exposures()
+    assert not list(held.suspect_splits(listed.sessions(grid)))
+
+
 def test_a_suspect_split_is_no_loss_and_is_neither_learnt_from_nor_scored():
     plain, suspect = (with_ahead([HELD], bars, NOON) for bars in (BARS, split(4)))
     assert statuses(suspect) == {"A": Status.SUSPECT_SPLIT}

@@ -41,7 +41,7 @@ def history(bars, held=PAIR):
 @pytest.mark.parametrize("kept", [0.8, 0.4])
 def test_thin_positions_leave_the_realized_figures_as_they_were(real, kept):
     def es(bars):
-        found = [each.measure.risk[1, 1] for each in batch(REAL, bars).through_the_day(195)]
+        found = [each.measure.risk[1, 1] for each in batch(REAL, bars).closes(195)]
         return np.reshape(found, (-1, len(REAL)))[1:]
 
     full = es(real)

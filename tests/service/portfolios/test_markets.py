@@ -8,6 +8,7 @@ import pytest
 
 from monitor.market.portfolios import Portfolio
 from monitor.service.portfolios import messages
+from monitor.service.portfolios.snapshots import Entry, Snapshot
 from monitor.store import Database
 from tests.service.portfolios import support
 from tests.service.rig import eventually
@@ -44,7 +45,8 @@ def test_live_equals_batch_through_a_restart(apache_broker, sqlite_rig, tmp_path
     rig.send(disordered(BARS[BARS.minute <= midway], seed=2, reach=300))
 
     valuation = with_ahead([MIXED], BARS, midway, calendars=WORLD)
-    wanted = json.loads(messages.keyed(messages.live(valuation, DEFAULTS.levels, [], 20))[1])
+    entry = Entry("desk", Snapshot(valuation, 0), True, [], None, None)
+    wanted = json.loads(messages.keyed(messages.live(entry, DEFAULTS.levels, 20))[1])
     fields = "ts", "ahead", "positions", "pnl_since_close", "gross", "currency"
 
     def is_shown():

@@ -3,9 +3,9 @@
 import json
 
 import pytest
+from aiokafka import ConsumerRecord
 
 from monitor.errors import RiskmonError
-from monitor.kafka.compacted import Record
 from monitor.market.portfolios import Portfolio
 from monitor.service.portfolios.metrics import PortfolioMetrics
 from monitor.service.portfolios.positions_topic import LivePositions
@@ -18,7 +18,8 @@ OLD, NEW, BAD = {"positions": {"A": 1}}, {"positions": {"A": 2}}, {"positions": 
 
 def record(value, key=b"desk", partition=0, sent_at=0):
     is_raw = value is None or isinstance(value, bytes)
-    return Record(partition, 0, sent_at, key, value if is_raw else json.dumps(value).encode())
+    value = value if is_raw else json.dumps(value).encode()
+    return ConsumerRecord("positions", partition, 0, sent_at, 0, key, value, None, 0, 0, ())
 
 
 def check(held):

@@ -1,3 +1,4 @@
+import gc
 import json
 
 import numpy as np
@@ -7,8 +8,10 @@ from monitor.errors import RiskmonError
 from monitor.market.actions import Action
 from monitor.market.calendars import Calendars
 from monitor.market.freshness import Freshness
+from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method
 from monitor.service.portfolios import messages
+from monitor.service.portfolios.snapshots import Entry, Snapshot
 from monitor.store import Database, Store
 from tests.service.portfolios.bench import Bench, revisions, store_as_monitor
 from tests.service.portfolios.support import stored_rows
@@ -102,9 +105,9 @@ def test_a_close_is_not_redone_from_what_kafka_has_left_of_it(database):
 def test_only_offsets_before_the_open_session_are_safe(database):
     bench = Bench(database, [PORTFOLIO])
     bench.read(BARS[BARS.minute < DAYS[1].open + 100])
-    assert bench.processor.safe_offsets() == {0: 5 * 390}
+    assert bench.processor.offsets.safe() == {0: 5 * 390}
     bench.read(BARS[BARS.minute >= DAYS[1].open + 100])
-    assert bench.processor.safe_offsets() == {0: len(BARS)}
+    assert bench.processor.offsets.safe() == {0: len(BARS)}
 
 
 def test_it_reads_on_from_a_store_that_lags_and_closes_nothing_twice(database):
@@ -142,6 +145,23 @@ def test_forecasts_use_the_store_and_outlast_freeing_old_sessions(database):
     bench.snapshots.portfolios = [portfolio(A=3)]
     [entry] = bench.snapshots.entries(NOW)
     assert (entry.forecasts, entry.current, entry.limits[0].state) == (None, False, "unknown")
+
+
+@pytest.mark.parametrize("is_forecast_done", [True, False])
+def test_a_removed_portfolio_leaves_memory(database, monkeypatch, prefix, is_forecast_done):
+    monkeypatch.setattr("monitor.service.portfolios.processor._TURN_SECONDS", 0)
+    bench = Bench(database, [PORTFOLIO, portfolio(prefix, A=1, B=2)])
+    bench.read(BARS)
+    bench.forecasts() if is_forecast_done else bench.processor.advance_forecasts()
+    bench.processor.hold([PORTFOLIO])
+    assert prefix not in {message["portfolio"] for message in bench.forecasts()}
+    gc.collect()
+    assert not [
+        each for each in gc.get_objects() if type(each) is Portfolio and each.name == prefix
+    ]
+    [entry] = bench.snapshots.entries(NOW)
+    assert entry.posted
+    assert entry.forecasts
 
 
 def test_a_limit_is_unknown_once_the_feed_is_silent_in_trading_hours(database):
@@ -189,7 +209,8 @@ def test_the_largest_message_fits_kafkas_limit_and_names_the_doubtful_first():
     names = [f"{number:064}" for number in range(messages.MAX_LISTED + 20)]
     held = portfolio(**dict.fromkeys(names, -1 / 3e9), TYPO=1)
     [close] = closes([held], simulated("2025-11-28", 1, names), method)
-    _, value = messages.keyed(messages.live(close, method.levels, []))
+    entry = Entry("desk", Snapshot(close, 0), True, [], None, None)
+    _, value = messages.keyed(messages.live(entry, method.levels))
     assert len(value) < 2**20
     first = json.loads(value)["positions"][0]
     assert (first["symbol"], first["share"], first["var"][0]) == ("TYPO", None, None)

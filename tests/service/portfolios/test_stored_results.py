@@ -45,7 +45,7 @@ def test_removing_a_calendars_last_portfolio_frees_its_offsets_and_its_sessions(
     bench.processor.hold([coin])
     store_as_monitor(database, bars, calendars=WORLD)
     bench.read(bars[~is_early])
-    assert bench.processor.safe_offsets() == {0: len(bars)}
+    assert bench.processor.offsets.safe() == {0: len(bars)}
     caches = bench.processor.engine.valuer.data.caches.values()
     assert [cache.received_sessions for cache in caches] == [[], []]
     assert {row[1] for row in stored_rows(database) if row[0] == "desk"} == {DAYS[0].day}
@@ -190,3 +190,21 @@ def test_recompute_revises_the_closes_that_a_backfill_has_outdated(store_url):
     expected = [*closes([PAIR], mended)[:3], closes([portfolio(A=1)], mended)[3]]
     with Database(store_url) as database:
         assert stored_rows(database) == rows_of(expected)
+
+
+def test_recompute_corrects_the_gain_that_a_forecast_meets(store_url, tmp_path):
+    (actions := tmp_path / "actions.csv").write_text(f"symbol,date,dividend\nA,{DAYS[3].day},5\n")
+    with Database(store_url) as database:
+        bench = Bench(database, [PAIR])
+        bench.read(joined(day(0), day(1), day(2)))
+        bench.forecasts()
+        bench.processor.hold([portfolio(B=1)])
+        bench.read(day(3))
+        SteppedEngine(database).feed(BARS)
+        before = outcomes(database)[str(DAYS[3].day), "ahead"]
+    riskmon("recompute", "--store", store_url, "--actions", actions)
+    with Database(store_url) as database:
+        after = outcomes(database)[str(DAYS[3].day), "ahead"]
+    wanted = next(batch([PAIR], BARS, actions={("A", DAYS[3].day): Action(dividend=5)}).latest())
+    assert (after.var, after.pnl) == (before.var, wanted.pnl_since_close)
+    assert after.pnl - before.pnl == pytest.approx(100 * 5, rel=0.1)
