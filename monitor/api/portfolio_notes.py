@@ -46,8 +46,11 @@ def note_doubts(closes: Sequence[Valuation], but: Status | None = None) -> None:
     portfolio = closes[0].portfolio
     for status, line in sorted(doubts, key=lambda doubt: -doubt[0])[:_NAMED]:
         *_, last = when = doubts[status, line]
-        share = f"{last.measure.sizes[line]:.1%} of the exposure"
-        size = "exposure unknown" if math.isnan(last.lines.held[line]) else share
+        size = f"{last.measure.sizes[line]:.1%} of the exposure"
+        if _is_currency(last, line):
+            size = "a currency"
+        elif math.isnan(last.lines.held[line]):
+            size = "exposure unknown"
         days = (
             f": {plural(len(when), 'session')}, the last {last.session.day}" if last.session else ""
         )
@@ -55,14 +58,19 @@ def note_doubts(closes: Sequence[Valuation], but: Status | None = None) -> None:
     if len(doubts) > _NAMED:
         warn(portfolio, f"{len(doubts) - _NAMED:,} more doubts; see each position's quality")
     for (status, line), (*_, last) in doubts.items():
-        is_currency = line in range(len(last.lines.names))[last.lines.currency_lines]
-        if is_currency and status in (Status.STALE_RATE, Status.NO_RATE):
+        # A rate that came back, as after a holiday, needs no cure.
+        is_lacking = last is closes[-1] and status in (Status.STALE_RATE, Status.NO_RATE)
+        if is_lacking and _is_currency(last, line):
             rate = last.lines.factors[line]
             cure = setting("symbol_calendars", {rate: "FX"})
             warn(
                 portfolio,
                 f"{last.lines.names[line]} needs bars of {rate} or its inverse, with {cure}",
             )
+
+
+def _is_currency(close: Valuation, line: int) -> bool:
+    return line in range(len(close.lines.names))[close.lines.currency_lines]
 
 
 def note_several_markets(portfolio: Portfolio) -> None:

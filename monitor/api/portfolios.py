@@ -11,7 +11,7 @@ from monitor.api.frames import frame_of
 from monitor.api.horizons import chosen_horizons
 from monitor.api.portfolio_notes import note_doubts, note_limits, note_several_markets, warn
 from monitor.api.reading import BarSet, FilePath, Origin, ReadingKeywords, actions_of, as_bar_set
-from monitor.api.symbols import DEFAULT_METHOD
+from monitor.api.symbols import DEFAULT_METHOD, check_every
 from monitor.engine.portfolios.batch import PortfolioBatch
 from monitor.engine.portfolios.exposures import FixedExposures
 from monitor.engine.portfolios.limits import RiskLimits
@@ -58,8 +58,8 @@ def portfolio_risk(
     `pnl_since_close`. So does a portfolio on several markets, whose default is `1d`.
     """
     wanted = chosen_horizons(horizons, get_args(AnyHorizon))
-    if every is not None and (not isinstance(every, int) or every < 1):
-        raise RiskmonError(f"{setting('every')} takes whole minutes from 1, not {every!r}")
+    if every is not None:
+        check_every(every)
     if forecasts and (wanted or every):
         raise RiskmonError(f"{setting('forecasts')} are open to close; leave out the horizons")
     bars = as_bar_set(bars, reading)
@@ -86,7 +86,7 @@ def backtest_batch(
         portfolios, bars.chunks(), method, bars.calendars, actions, until=period[1]
     )
     held = list(batch.fixed_exposures())
-    days = sorted({str(each.basis.session.day) for each in held if each.basis.session})
+    days = sorted({str(each.basis.day) for each in held if each.basis.day})
     weights = (
         f"Each portfolio is held at its exposures of the close of {' or '.join(days)}, as if "
         "rebalanced daily, and returns are on its gross exposure."
@@ -122,7 +122,7 @@ def _figures(
     rows: dict[str, list[tuple[object, ...]]] = defaultdict(list)
     closes: dict[str, list[Valuation]] = defaultdict(list)
     done, total = 0, batch.count_closes()
-    for valuation in batch.through_the_day(every):
+    for valuation in batch.closes(every):
         name, session = valuation.portfolio.name, valuation.session
         default: AnyHorizon = "1d" if valuation.grid.spans_markets and session else "realized"
         own = horizons if horizons and session else [default]
@@ -141,9 +141,8 @@ def _figures(
         note_doubts(closes[name])
         note_limits(valuer.with_ahead(last) if name in limits.amounts else last, limits, levels)
         if not rows[name]:
-            cure = (
-                "ask for 30m or 1d" if last.grid.spans_markets else f"give {setting('every', 30)}"
-            )
+            spans = last.grid.spans_markets
+            cure = "ask for 30m or 1d" if spans else f"give {setting('every', 30)}"
             warn(last.portfolio, f"has no figure over {' or '.join(horizons)} here; {cure}")
     return frame_of((row for name in sorted(rows) for row in rows[name]), columns)
 

@@ -93,8 +93,7 @@ class BarSet:
     def _source(self) -> files.BarSource:
         if isinstance(self._origin, pd.DataFrame):
             options = replace(self.options, symbol=self.options.symbol or "unnamed")
-            bars = files.bars_from_frame(self._origin, self.calendars, options, report)
-            source = files.BarSource(bars.symbols, [bars])
+            source = files.read_bars(self._origin, self.calendars, options, report)
         else:
             paths = tracked("reading", self._origin)
             source = files.read_bars(paths, self.calendars, self.options, report)

@@ -1,4 +1,4 @@
-"""Why a symbol's bars give no forecast."""
+"""Why a symbol's bars give no sound session, and so no forecast."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -27,7 +27,7 @@ def shortfalls(symbols: Sequence[ChangeSet]) -> Iterator[str]:
     for state, counts in lacking[:_NAMED]:
         causes = ", ".join(f"{n:,} {_CAUSES[quality]}" for quality, n in counts.most_common())
         yield (
-            f"{state.symbol} has no ok session on {state.calendar} to forecast from ({causes}); "
+            f"{state.symbol} has no ok session on {state.calendar} ({causes}); "
             f"check its bars and {setting('calendar')}"
         )
     if more := len(lacking[_NAMED:]):

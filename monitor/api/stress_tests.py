@@ -7,7 +7,7 @@ from typing import Unpack
 import pandas as pd
 
 from monitor.api.feedback import progress, report
-from monitor.api.frames import frame_of
+from monitor.api.frames import Row, frame_of
 from monitor.api.portfolio_notes import note_doubts, warn
 from monitor.api.portfolios import read_portfolios
 from monitor.api.reading import BarSet, FilePath, Origin, ReadingKeywords, actions_of, as_bar_set
@@ -55,7 +55,7 @@ def stress(
     return frame_of(rows, COLUMNS)
 
 
-def _rows(close: Valuation, results: list[Stress]) -> Iterator[tuple[object, ...]]:
+def _rows(close: Valuation, results: list[Stress]) -> Iterator[Row]:
     note_doubts([close])
     if not any(each.kind == "historical" for each in results):
         warn(close.portfolio, "has no day with both closes known; give at least two sessions")
@@ -63,6 +63,6 @@ def _rows(close: Valuation, results: list[Stress]) -> Iterator[tuple[object, ...
         if each.unmeasured:
             share = f"{each.unmeasured:.1%}"
             warn(close.portfolio, f"{each.scenario} leaves out {share} of it, for want of bars")
-        key = close.portfolio.name, close.session and close.session.day, each.kind, each.scenario
+        row = each._asdict() | {"portfolio": close.portfolio.name, "session": close.day}
         for symbol, pnl in [("", each.pnl), *each.contributors]:
-            yield *key, symbol, pnl, each.unmeasured, each.quality.label
+            yield row | {"symbol": symbol, "pnl": pnl, "quality": each.quality.label}

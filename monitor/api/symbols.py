@@ -70,14 +70,18 @@ def intraday_by_symbol(
     bars: BarSet, method: Method, every: int, actions: FilePath | None
 ) -> Iterator[pd.DataFrame]:
     """The rows of `intraday` a symbol at a time, since all of them may not fit in memory."""
-    if not isinstance(every, Integral) or every < 1:
-        raise RiskmonError(f"{setting('every')} takes whole minutes from 1, not {every!r}")
+    check_every(every)
     listed, named = actions_of(actions, bars), bars.calendars.named
     symbols = closed_sessions(bars, method, actions=listed)
     return (
         _intraday_frame(list(intraday_rows(own, named(own.state.calendar), method, listed, every)))
         for own in tracked("following each day", symbols)
     )
+
+
+def check_every(every: int) -> None:
+    if not isinstance(every, Integral) or every < 1:
+        raise RiskmonError(f"{setting('every')} takes whole minutes from 1, not {every!r}")
 
 
 def closed_sessions(

@@ -7,7 +7,7 @@ from typing import Unpack, get_args
 import pandas as pd
 
 from monitor.api.feedback import report, tracked
-from monitor.api.frames import frame_of
+from monitor.api.frames import Row, frame_of
 from monitor.api.horizons import chosen_horizons
 from monitor.api.portfolio_notes import note_doubts
 from monitor.api.portfolios import read_portfolios
@@ -28,6 +28,7 @@ COLUMNS = (
     *("portfolio", "session", "horizon", "level", "step", "symbol", "quantity", "var", "es"),
     *("var_change", "es_change", "var_limit_use", "es_limit_use", "quality"),
 )
+_BLANK: dict[str, object] = dict.fromkeys(COLUMNS, math.nan) | {"symbol": ""}
 
 
 def what_if(
@@ -65,7 +66,7 @@ def what_if(
         close.portfolio: batch.valuer.with_ahead(close, remember=False)
         for close in tracked("valuing", list(batch.latest()))
     }
-    rows: list[tuple[object, ...]] = []
+    rows: list[Row] = []
     for proposal in proposals:
         found = WhatIf(proposal.trades, [valuations[step] for step in proposal.portfolios])
         note_doubts(found.valuations[-1:])
@@ -95,24 +96,22 @@ def _proposals(
 
 def _rows(
     found: WhatIf, horizon: AnyHorizon, levels: tuple[float, ...], limits: RiskLimits
-) -> Iterator[tuple[object, ...]]:
+) -> Iterator[Row]:
     risks, qualities, last = found.risks(horizon), found.qualities(horizon), len(found.trades)
-    # Each row's name, its valuation, and the one that it is compared with.
-    steps = [
-        (("before", "", math.nan), 0, 0),
-        *((("trade", t.symbol, t.quantity), n + 1, n) for n, t in enumerate(found.trades)),
-        (("after", "", math.nan), last, 0),
-    ]
-    labels = ["", *(status.label if status else "" for status in found.statuses()), ""]
+    # What each row is, its valuation, and the one that it is compared with.
+    steps: list[tuple[dict[str, object], int, int]] = [({"step": "before"}, 0, 0)]
+    for n, (trade, status) in enumerate(zip(found.trades, found.statuses(), strict=True)):
+        what = {"step": "trade", "symbol": trade.symbol, "quantity": trade.quantity}
+        steps.append((what | ({"quality": status.label} if status else {}), n + 1, n))
+    steps.append(({"step": "after"}, last, 0))
     for column, level in enumerate(levels):
-        for (what, step, since), label in zip(steps, labels, strict=True):
+        for what, step, since in steps:
             valuation, risk = found.valuations[step], risks[step, :, column]
-            name, day = valuation.portfolio.name, valuation.session and valuation.session.day
-            used = {
-                usage.measure: usage.utilisation
-                for usage in limits.usage(name, valuation, levels, current=True)
-                if (usage.horizon, usage.level) == (horizon, level)
-            }
-            figures = *risk.tolist(), *(risk - risks[since, :, column]).tolist()
-            uses = used.get("var", math.nan), used.get("es", math.nan)
-            yield name, day, horizon, level, *what, *figures, *uses, label or qualities[step]
+            name, key = valuation.portfolio.name, {"horizon": horizon, "level": level}
+            row = _BLANK | key | {"portfolio": name, "session": valuation.day}
+            row["var"], row["es"] = risk.tolist()
+            row["var_change"], row["es_change"] = (risk - risks[since, :, column]).tolist()
+            for usage in limits.usage(name, valuation, levels, current=True):
+                if (usage.horizon, usage.level) == (horizon, level):
+                    row[f"{usage.measure}_limit_use"] = usage.utilisation
+            yield row | {"quality": qualities[step]} | what

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from monitor.engine.ahead.series import AheadSession, symbol_sessions, walk
 from monitor.engine.portfolios.exposures import FixedExposures
@@ -68,9 +68,7 @@ def portfolio_days(held: FixedExposures, sessions: Sequence[int]) -> Iterator[Fo
         if not grid.spans_markets:
             index = grid.calendar.index_of(each.session.day)
             live = [held.live(index, minutes) for minutes in elapsed.tolist()]
-            realized = _trusted(
-                np.array([m.risk for m in live]), np.array([m.quality for m in live])
-            )
+            realized = _trusted([m.risk for m in live], [m.quality for m in live])
         # Round the clock, a market's unknown gap is missing from the middle of the path.
         lacks_a_gap = grid.spans_markets and np.isnan(each.overnight.gap)
         if lacks_a_gap or Quality.SUSPECT_PRICES in qualities:
@@ -94,8 +92,8 @@ def _path(each: AheadSession, is_priced: NDArray[np.bool_]) -> Floats:
     return np.where(has_opened & (age < STEP_MINUTES) & ~is_suspect, each.returns.cumsum(), np.nan)
 
 
-def _trusted(risk: Floats, qualities: Ints) -> Floats:
-    trusted = risk.copy()
+def _trusted(risk: ArrayLike, qualities: ArrayLike) -> Floats:
+    trusted = np.array(risk)
     trusted[np.isin(qualities, _UNTRUSTED)] = np.nan
     return trusted
 

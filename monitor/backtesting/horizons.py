@@ -30,32 +30,6 @@ class _Forecasts(NamedTuple):
     risk: Floats
 
 
-class _RiskMetrics:
-    """The baseline: on open-to-close returns within a session, and close-to-close for a day."""
-
-    def __init__(self, levels: tuple[float, ...]) -> None:
-        self._levels = levels
-        self._per_minute: list[float] = []
-        self._close_to_close: list[float] = []
-
-    def over_a_minute(self) -> Floats:
-        return self._risk(self._per_minute)
-
-    def over_a_day(self) -> Floats:
-        return self._risk(self._close_to_close)
-
-    def learn(self, day: ForecastDay) -> None:
-        if np.isfinite(day.path[-1]):
-            self._per_minute.append(day.path[-1] / np.sqrt(day.session.minutes))
-        if np.isfinite(day.gap + day.path[-1]):
-            self._close_to_close.append(day.gap + day.path[-1])
-
-    def _risk(self, returns: list[float]) -> Floats:
-        if len(returns) < MIN_HISTORY:
-            return np.full((2, len(self._levels)), np.nan)
-        return ewma_risk(returns, self._levels)
-
-
 def horizon_samples(
     name: str,
     days: Iterable[ForecastDay],
@@ -66,13 +40,17 @@ def horizon_samples(
 ) -> Iterator[BacktestSample]:
     """One sample for each horizon, from a symbol's or a portfolio's `days`, oldest first."""
     found: dict[Horizon, list[_Forecasts]] = {}
-    baseline, forecasters = _RiskMetrics(levels), []
+    # The baseline learns from open-to-close returns within a session, and close-to-close for a day.
+    per_minute, close_to_close, forecasters = list[float](), list[float](), list[str]()
     for day, following in pairwise(chain(days, [None])):
         assert day is not None
-        over_a_minute, before = baseline.over_a_minute(), baseline.over_a_day()
-        baseline.learn(day)
+        over_a_minute, before = _baseline(per_minute, levels), _baseline(close_to_close, levels)
+        if np.isfinite(day.path[-1]):
+            per_minute.append(day.path[-1] / np.sqrt(day.session.minutes))
+        if np.isfinite(day.gap + day.path[-1]):
+            close_to_close.append(day.gap + day.path[-1])
         is_open = day.elapsed < day.session.minutes
-        over_a_day = np.where(is_open[:, None, None], before, baseline.over_a_day())
+        over_a_day = np.where(is_open[:, None, None], before, _baseline(close_to_close, levels))
         path, ends = _path_through(day, following, calendar), _ends(day, calendar)
         for horizon in horizons:
             # At the close, a shorter horizon is the one that the next session's first bar has.
@@ -105,6 +83,13 @@ def horizon_samples(
             horizon=horizon,
             timing=Timing(calendar, made.elapsed[kept]),
         )
+
+
+def _baseline(returns: Sequence[float], levels: tuple[float, ...]) -> Floats:
+    """RiskMetrics' VaR and ES after these returns; shape (2, levels)."""
+    if len(returns) < MIN_HISTORY:
+        return np.full((2, len(levels)), np.nan)
+    return ewma_risk(returns, levels)
 
 
 def _path_through(day: ForecastDay, following: ForecastDay | None, calendar: Calendar) -> Floats:

@@ -14,7 +14,7 @@ from monitor.backtesting.report import page
 from monitor.backtesting.sample import BacktestSample, session_dates
 from monitor.backtesting.scores import Score, score_all
 from monitor.backtesting.time_of_day import breaches_by_time
-from monitor.backtesting.verdict import by_horizon, headline, judge
+from monitor.backtesting.verdict import by_horizon, grouped, headline, judge
 from monitor.errors import RiskmonError, setting
 
 # The losses are left out: a figure that has seen the day's return wins them by copying it.
@@ -56,7 +56,7 @@ class BacktestResult:
                     "var": risk[:, 0, column],
                     "es": risk[:, 1, column],
                     "return": sample.returns,
-                    "breach": sample.returns <= risk[:, 0, column],
+                    "breach": sample.breached(forecaster, column),
                 }
             )
             for sample in self._samples
@@ -78,10 +78,9 @@ class BacktestResult:
         The grade is pass, warn, fail or unknown.
         """
         rows = [
-            (horizon, name, *judge([score for score in scores if score.forecaster == name]))
+            (horizon, name, *judge(scores))
             for horizon, own in by_horizon(self._scores).items()
-            for scores in [headline(own)]
-            for name in dict.fromkeys(score.forecaster for score in scores)
+            for name, scores in grouped(headline(own), "forecaster").items()
         ]
         frame = pd.DataFrame(rows, columns=["horizon", "forecaster", "grade", "finding"])
         frame = frame.set_index(["horizon", "forecaster"])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from monitor.market.calendars import Calendar
 from monitor.risk.ahead.state import Horizon
@@ -59,6 +60,10 @@ class BacktestSample:
         """The days that have figures at one level."""
         rows = np.isfinite([risk[:, 0, column] for risk in self.forecasts.values()]).all(axis=0)
         return self.take(np.flatnonzero(rows))
+
+    def breached(self, forecaster: str, column: int) -> NDArray[np.bool_]:
+        """Where the return is at or below the VaR of one level."""
+        return self.returns <= self.forecasts[forecaster][:, 0, column]
 
     def surprises(self, forecaster: str, column: int) -> Floats:
         """Each return over the size of its VaR, so that -1 or less is a breach."""

@@ -78,7 +78,7 @@ def _scores(sample: BacktestSample, symbols: int) -> Iterator[Score]:
 def _score(sample: BacktestSample, forecaster: str, column: int, symbols: int) -> Score:
     level, days = sample.levels[column], len(sample.days)
     var = sample.forecasts[forecaster][:, 0, column]
-    breached = sample.returns <= var
+    breached = sample.breached(forecaster, column)
     breaches = int(breached.sum())
     dependence = _dependence(sample, forecaster, column)
     effective_days = round(days / dependence)
@@ -133,7 +133,7 @@ def _score(sample: BacktestSample, forecaster: str, column: int, symbols: int) -
 
 def _dependence(sample: BacktestSample, forecaster: str, column: int) -> float:
     """How many of the sample's rows hold the evidence of one independent forecast."""
-    breached = sample.returns <= sample.forecasts[forecaster][:, 0, column]
+    breached = sample.breached(forecaster, column)
     seen = design_effect(ByDate.of(breached.astype(np.float64), sample.blocks))
     if sample.horizon is None:
         return seen

@@ -21,9 +21,9 @@ def breaches_by_time(samples: Sequence[BacktestSample]) -> pd.DataFrame:
             continue
         counted = pd.DataFrame({"time": _clock(sample.days, sample.timing), "forecasts": 1})
         counted["elapsed"] = sample.timing.elapsed
-        for forecaster, risk in sample.forecasts.items():
+        for forecaster in sample.forecasts:
             for column, level in enumerate(sample.levels):
-                counted["breaches"] = sample.returns <= risk[:, 0, column]
+                counted["breaches"] = sample.breached(forecaster, column)
                 names = sample.timing.calendar.name, sample.horizon, forecaster, level
                 part = _summed(counted, ["time"]).sort_values("elapsed")
                 parts.append(part.assign(**dict(zip(_KEYS[:-1], names, strict=True))))

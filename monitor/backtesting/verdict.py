@@ -1,8 +1,8 @@
 """What the scores say, in plain words."""
 
 import math
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, NamedTuple
 
 from monitor.backtesting.scores import MIN_EXPECTED_BREACHES, Score, reference_for
 from monitor.risk.ahead.state import HORIZONS, Horizon
@@ -23,10 +23,18 @@ def percent(level: float) -> str:
     return f"{100 * level:.4g}%"
 
 
+def grouped(scores: Iterable[Score], field: str) -> dict[Any, list[Score]]:
+    """By the value of a field, in the order in which each first comes."""
+    groups: dict[Any, list[Score]] = {}
+    for score in scores:
+        groups.setdefault(getattr(score, field), []).append(score)
+    return groups
+
+
 def by_horizon(scores: Sequence[Score]) -> dict[Horizon | None, list[Score]]:
     """From the shortest horizon. Open-to-close scores have none."""
-    groups = {each: [s for s in scores if s.horizon == each] for each in (None, *HORIZONS)}
-    return {horizon: own for horizon, own in groups.items() if own}
+    groups = grouped(scores, "horizon")
+    return {horizon: groups[horizon] for horizon in (None, *HORIZONS) if horizon in groups}
 
 
 def headline(scores: Sequence[Score]) -> list[Score]:

@@ -30,7 +30,9 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 @app.callback(invoke_without_command=True)
 def riskmon(
     context: typer.Context,
-    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", metavar="", help="Print the version.")
+    ] = False,
 ) -> None:
     """Intraday Value-at-Risk and Expected Shortfall from minute bars.
 
@@ -62,7 +64,7 @@ app.command()(simulate)
 def main() -> NoReturn:
     # Imports and batches make objects by the hundred thousand, and hardly a cycle. At its usual
     # pace the collector would take a fifth of the time, and walk them all again at exit.
-    gc.set_threshold(100_000)
+    gc.set_threshold(400_000)
     atexit.register(gc.freeze)
     exit_on_termination()
     if isinstance(sys.stdout, io.TextIOWrapper):  # the locale may lack a symbol's letters

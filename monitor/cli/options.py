@@ -86,9 +86,9 @@ class MethodOptions:
     levels: Annotated[str, option("Method", "Tail probabilities.")] = ",".join(
         map(str, Method.levels)
     )
-    forecasters: Annotated[str, option("Method", "Of ar1, calibrated, ema, random_walk.")] = (
-        ",".join(Method.forecasters)
-    )
+    forecasters: Annotated[
+        str, option("Method", "Of ar1, calibrated, ema, random_walk, historical, riskmetrics.")
+    ] = ",".join(Method.forecasters)
 
     def build(self) -> Method:
         try:

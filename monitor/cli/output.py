@@ -56,7 +56,7 @@ def rows_of(frame: "pd.DataFrame") -> Iterator[Sequence[object]]:
 
 def _plain(cell: object) -> object:
     if isinstance(cell, float):
-        return float(cell) if math.isfinite(cell) else None
+        return float(cell) + 0.0 if math.isfinite(cell) else None  # the sum turns -0 into 0
     return cell.isoformat() if isinstance(cell, date) else cell
 
 

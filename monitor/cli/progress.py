@@ -39,6 +39,9 @@ class Terminal:
             self._bar.reset(self._task, description=stage, total=total)
         self._bar.update(self._task, completed=done, total=total)
 
+    def advance(self, steps: int) -> None:
+        self._bar.advance(self._task, steps)
+
     def __enter__(self) -> Self:
         self._delay.start()
         return self
@@ -62,13 +65,6 @@ def on_terminal() -> Iterator[None]:
 @contextmanager
 def progress_bar(title: str, total: int) -> Iterator[Callable[[int], None]]:
     """A bar for one stage of work. Gives the function that advances it."""
-    done = 0
-
-    def advance(steps: int) -> None:
-        nonlocal done
-        done += steps
-        terminal.progress(title, done, total)
-
     with Terminal() as terminal:
-        advance(0)
-        yield advance
+        terminal.progress(title, 0, total)
+        yield terminal.advance

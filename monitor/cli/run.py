@@ -26,6 +26,7 @@ from monitor.cli.portfolio.options import LimitOptions, ServiceOptions, position
 from monitor.cli.portfolio.stress import StressOptions
 from monitor.cli.service import MONITOR_GROUP, WaitOptions, service_settings
 from monitor.cli.signals import run_until_signalled
+from monitor.errors import setting
 
 if TYPE_CHECKING:
     from monitor.service.symbols.settings import Topics
@@ -62,10 +63,11 @@ class OutputOptions:
     def build(self, bars_topic: str) -> "Topics":
         from monitor.service.symbols.settings import Topics
 
-        names = [
-            check_topic(name, f"--{key.replace('_', '-')}") for key, name in vars(self).items()
-        ]
-        return Topics(bars_topic, *names)
+        names = {
+            key.removesuffix("_topic"): check_topic(name, setting(key))
+            for key, name in vars(self).items()
+        }
+        return Topics(bars=bars_topic, **names)
 
 
 @dataclass(frozen=True)

@@ -29,11 +29,9 @@ def configurable(command: Callable[..., Result]) -> Callable[..., Result]:
     parameters: list[inspect.Parameter] = []
     groups: dict[str, Any] = {}
     for parameter in inspect.signature(command).parameters.values():
-        if isinstance(parameter.annotation, type) and dataclasses.is_dataclass(
-            parameter.annotation
-        ):
+        if dataclasses.is_dataclass(parameter.annotation):
             groups[parameter.name] = parameter.annotation
-            parameters += inspect.signature(parameter.annotation).parameters.values()
+            parameters += inspect.signature(groups[parameter.name]).parameters.values()
         else:
             parameters.append(parameter)
     parameter_names = {_key(parameter): parameter.name for parameter in parameters}
@@ -46,9 +44,7 @@ def configurable(command: Callable[..., Result]) -> Callable[..., Result]:
                 if key in parameter_names
             }
 
-    config = OptionInfo(
-        default=...,
-        param_decls=(),
+    config = typer.Option(
         help="A TOML file of settings.",
         envvar="RISKMON_CONFIG",
         show_envvar=False,
@@ -110,6 +106,8 @@ def _with_variable(parameter: inspect.Parameter) -> inspect.Parameter:
     kind, info = get_args(parameter.annotation)
     info = copy.copy(info)
     info.envvar, info.show_envvar = f"RISKMON_{key.upper()}", False
+    if kind is bool:
+        info.metavar = ""  # Typer would show <bool>, as if the flag took a value
     return parameter.replace(annotation=Annotated[kind, info])
 
 

@@ -15,7 +15,7 @@ from monitor.cli.options import (
     StoreUrl,
 )
 from monitor.cli.output import FormatOption, note, print_rows
-from monitor.cli.progress import progress_bar
+from monitor.cli.progress import on_terminal, progress_bar
 
 
 def backfill(
@@ -82,29 +82,8 @@ def recompute(
     ] = False,
 ) -> None:
     """Redo the store's results from its bars, also under new settings. Stop the monitor first."""
-    from monitor.store import Database
-    from monitor.store.ahead import replace_actions
-    from monitor.store.recompute import recompute as redo
-    from monitor.store.recompute import symbols_to_recompute
-    from monitor.store.recompute_portfolios import closes_to_recompute, recompute_closes
+    from monitor.api.recomputing import recompute_store
 
     method, calendars = settings.build(), exchanges.build()
-    listed, sessions = read_actions(actions, calendars), 0
-    with Database(store, create=False) as database:
-        names = symbols_to_recompute(database, method, restart_history=restart_history)
-        if listed is not None:
-            replace_actions(database, listed)
-        with progress_bar("recompute", len(names)) as advance:
-            for change in redo(database, method, calendars, names):
-                sessions += len(change.daily)
-                for suspect in change.suspects:
-                    note(str(suspect))
-                advance(1)
-        note(f"recomputed {sessions:,} sessions of {len(names):,} symbols")
-        if stored := closes_to_recompute(database, method):
-            revised = 0
-            with progress_bar("portfolios", len(stored)) as advance:
-                for is_revised in recompute_closes(database, method, calendars, stored):
-                    revised += is_revised
-                    advance(1)
-            note(f"revised {revised:,} of {len(stored):,} portfolio closes")
+    with on_terminal():
+        recompute_store(store, method, calendars, read_actions(actions, calendars), restart_history)

@@ -18,4 +18,4 @@ BARS = market(days=3)
 def test_a_symbol_without_forecasts_is_named_with_the_reason(bars, reason):
     with pytest.warns(RiskmonWarning) as caught:
         assert forecast(bars, symbol="KO").empty
-    assert any(reason in str(warning.message) for warning in caught)
+    assert any(f"no ok session on XNYS ({reason})" in str(each.message) for each in caught)

@@ -25,7 +25,6 @@ from tests.support.portfolios import portfolio, write_positions
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """The files that the Python guide reads."""
     folder = tmp_path_factory.mktemp("api")
     write_csv(simulated("2025-09-02", 26, ("AAPL", "MSFT")), folder / "bars.csv")
     write_positions([portfolio("growth", AAPL=100, MSFT=-40)], folder / "positions.csv")
@@ -54,16 +53,27 @@ def test_no_submodule_can_shadow_a_public_name(package):
     assert all(callable(getattr(package, name)) for name in package.__all__)
 
 
+def test_minutes_may_be_numpy_integers(folder, bars):
+    minutes = pd.Series([195])[0]
+    rows = monitor.portfolio_risk(folder / "positions.csv", bars, every=minutes)
+    assert set(rows.elapsed) == set(monitor.intraday(bars, every=minutes).elapsed) == {195, 390}
+
+
 def test_every_reading_flag_is_a_keyword():
     flags = {f.name for group in (FileOptions, CalendarOptions) for f in dataclasses.fields(group)}
     assert ReadingKeywords.__annotations__.keys() == flags
 
 
-def test_the_guide_runs_and_names_all_that_is_public(folder, monkeypatch):
+def test_the_guide_runs_on_the_tutorials_files_and_names_all_that_is_public(tmp_path, monkeypatch):
     guide = (ROOT / "docs/python.md").read_text(encoding="utf-8")
     examples = re.findall(r"```python\n(.*?)```", guide, re.DOTALL)
     assert len(examples) > 3
-    monkeypatch.chdir(folder)
+    monkeypatch.chdir(tmp_path)
+    tutorial = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    [positions] = re.findall(r"printf '(.*)' > positions.csv", tutorial)
+    (tmp_path / "positions.csv").write_text(positions.replace(r"\n", "\n"))
+    (tmp_path / "bars.csv").write_text(command("simulate"))
+    command("backfill", "bars.csv")
     exec("".join(examples), {})
     assert [name for name in monitor.__all__ if name not in guide] == []
 

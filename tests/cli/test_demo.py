@@ -1,4 +1,5 @@
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -7,6 +8,7 @@ import pytest
 
 from monitor.store import Database, leases
 from tests.service.rig import RunningMonitor, eventually
+from tests.support.bars import simulated, write_csv
 from tests.support.command import RISKMON, riskmon
 
 ANY_PORT = ("--http", "127.0.0.1:0")
@@ -35,6 +37,22 @@ def test_the_demo_keeps_out_of_a_real_monitors_store(tmp_path):
         leases.acquire(database, "market.bars", [0])
     refused = riskmon("demo", "--once", *ANY_PORT, env={"RISKMON_STORE": url}, status=1)
     assert "belongs to `riskmon run`" in refused.stderr
+
+
+def test_the_usual_port_gives_way_to_a_free_one_and_a_chosen_one_does_not(tmp_path):
+    bars = write_csv(simulated("2025-10-01", 1, ["A"]), tmp_path / "bars.csv")
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        address = "{}:{}".format(*taken.getsockname())
+        arguments = ["demo", str(bars), "--once", "--speed", "max", "--http", address]
+        assert "choose another --http" in riskmon(*arguments, status=1).stderr
+        program = (
+            "from monitor.cli import app; from monitor.cli.demo import command;"
+            f"command.DEFAULT_HTTP = {address!r}; app.main()"
+        )
+        command = [sys.executable, "-c", program, *arguments]
+        said = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "riskmon demo on http://127.0.0.1:" in said
+    assert address not in said
 
 
 def descendants(pid):

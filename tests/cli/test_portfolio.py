@@ -1,6 +1,7 @@
 import csv
 import io
 
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -78,7 +79,7 @@ def test_a_backtest_of_one_position_scores_as_its_symbol_does(folder, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "reason"),
     [
-        (["--var-limits", "dusk=5"], "names 'dusk'"),
+        (["--var-limits", "dusk=5"], "names 'dusk'.* such as '=desk'"),
         (["--var-limits", "typo=-5"], "positive money"),
         (["--es-limits", "typo=250,000"], "takes pairs"),
         (["--limit-level", "0.02"], "add it to --levels"),
@@ -151,4 +152,16 @@ def test_a_missing_rate_is_named_with_its_cure(folder, tmp_path):
     files = "--positions", tmp_path / "euro.csv", folder / "bars.csv"
     notes = riskmon("portfolio", *files, "--base-currency", "USD").stderr
     assert "B (exposure unknown) has no rate and is left out" in notes
+    assert "FX:EUR (a currency) has no rate" in notes
     assert "needs bars of EURUSD or its inverse, with --symbol-calendars EURUSD=FX" in notes
+
+
+def test_a_rate_that_came_back_is_named_without_a_cure(tmp_path):
+    bars = pd.read_csv(write_csv(simulated("2025-10-01", 4, ("A", "EURUSD")), tmp_path / "all.csv"))
+    holiday = (bars.symbol == "EURUSD") & bars.ts.str.startswith("2025-10-02")
+    bars[~holiday].to_csv(tmp_path / "bars.csv", index=False)
+    (tmp_path / "euro.csv").write_text("symbol,quantity,currency\nA,1,EUR\n")
+    files = "--positions", tmp_path / "euro.csv", tmp_path / "bars.csv"
+    notes = riskmon("portfolio", *files, "--base-currency", "USD").stderr
+    assert "FX:EUR (a currency) has a stale rate and is left out: 1 session" in notes
+    assert "needs bars" not in notes

@@ -2,7 +2,6 @@
 
 import math
 from datetime import date
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,17 +9,6 @@ from monitor.backtesting.sample import BacktestSample
 from monitor.risk.arrays import Floats
 
 _DATE_TICKS = 4
-
-
-class Breach(NamedTuple):
-    """A breached forecast, and its place on the chart."""
-
-    x: float
-    y: float
-    day: date
-    log_return: float
-    var: float
-    es: float
 
 
 class Plot:
@@ -51,16 +39,13 @@ class Chart(Plot):
         column = sample.levels.index(level)
         sample = sample.where_issued(column)
         days = {name: _worst_of_each_day(sample, name, column) for name in sample.forecasts}
-        drawn = np.vstack(
-            [
-                np.column_stack([own.returns, own.forecasts[name][:, :, column]])
-                for name, own in days.items()
-            ]
-        )
+        figures = (own.forecasts[name][:, :, column].ravel() for name, own in days.items())
+        drawn = np.concatenate([*figures, *(own.returns for own in days.values())])
         super().__init__(drawn.min(initial=-1e-6), drawn.max(initial=0))
         sample = days[forecaster]
         self._days, self._returns = sample.days.tolist(), sample.returns
         self.var, self.es = sample.forecasts[forecaster][:, :, column].T
+        self._breached = sample.breached(forecaster, column)
         self._edges = np.linspace(self.left, self.right, len(self._days) + 1)
         self._middles = (self._edges[:-1] + self._edges[1:]) / 2
         self._zero, self._tips = self._y(np.zeros(1))[0], self._y(sample.returns)
@@ -82,17 +67,18 @@ class Chart(Plot):
         tips = zip(self._middles, self._tips, strict=True)
         return "".join(f"M{x:.1f} {self._zero:.1f}V{y:.1f}" for x, y in tips)
 
-    def breaches(self) -> list[Breach]:
+    def breaches(self) -> list[dict[str, object]]:
+        """Each breached forecast, and its place on the chart."""
         return [
-            Breach(
-                self._middles[row],
-                self._tips[row],
-                date.fromordinal(self._days[row]),
-                self._returns[row],
-                self.var[row],
-                self.es[row],
-            )
-            for row in np.flatnonzero(self._returns <= self.var)
+            {
+                "x": self._middles[row],
+                "y": self._tips[row],
+                "day": date.fromordinal(self._days[row]),
+                "log_return": self._returns[row],
+                "var": self.var[row],
+                "es": self.es[row],
+            }
+            for row in np.flatnonzero(self._breached)
         ]
 
 

@@ -1,25 +1,23 @@
 """What the templates are given. They escape all of it."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import cached_property
-from typing import TypeVar
 
 import jinja2
 import pandas as pd
 
+from monitor.backtesting import verdict
 from monitor.backtesting.report.chart import Chart
 from monitor.backtesting.report.time_chart import TimeChart
 from monitor.backtesting.sample import BacktestSample
 from monitor.backtesting.scores import Score, reference_for
 from monitor.backtesting.time_of_day import breaches_by_time
-from monitor.backtesting.verdict import SIGNIFICANCE, by_horizon, headline, judge, percent, ranking
+from monitor.backtesting.verdict import by_horizon, grouped, headline, ranking
 
 MAX_CHARTED = 20
 
-Key = TypeVar("Key")
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("monitor.backtesting.report"),
@@ -28,10 +26,10 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters |= {"percent": percent, "count": "{:,}".format, "format": format}
+_TEMPLATES.filters |= {"percent": verdict.percent, "count": "{:,}".format, "format": format}
 _TEMPLATES.tests["nan"] = math.isnan
-_TEMPLATES.globals |= {"Chart": Chart, "judge": judge, "SIGNIFICANCE": SIGNIFICANCE}
-_TEMPLATES.globals["MAX_CHARTED"] = MAX_CHARTED
+_TEMPLATES.globals |= {"Chart": Chart, "judge": verdict.judge}
+_TEMPLATES.globals |= {"SIGNIFICANCE": verdict.SIGNIFICANCE, "MAX_CHARTED": MAX_CHARTED}
 
 
 def render(
@@ -60,15 +58,15 @@ class Section:
         self.is_pooled = len(self.samples) > 1
         self.subject = f"{len(self.samples):,} symbols" if self.is_pooled else self.samples[0].name
         self.unit = "forecasts" if self.horizon else "days"
-        self.by_symbol = _grouped((s for s in scores if s.symbols == 1), lambda s: s.symbol)
-        self.by_forecaster = _grouped(self.headline, lambda score: score.forecaster)
+        self.by_symbol = grouped((s for s in scores if s.symbols == 1), "symbol")
+        self.by_forecaster = grouped(self.headline, "forecaster")
 
     def remarks(self) -> Iterator[str]:
         """Who had the lowest loss, and the symbols that fail while their pool may pass."""
-        yield from filter(None, map(ranking, _grouped(self.headline, lambda s: s.level).values()))
+        yield from filter(None, map(ranking, grouped(self.headline, "level").values()))
         if self.is_pooled:
             red = (s for own in self.by_symbol.values() for s in own if s.traffic_light == "red")
-            for forecaster, own in _grouped(red, lambda score: score.forecaster).items():
+            for forecaster, own in grouped(red, "forecaster").items():
                 symbols = ", ".join(dict.fromkeys(score.symbol for score in own))
                 yield f"{forecaster} has a red light on {symbols}."
 
@@ -94,10 +92,3 @@ def _sections(samples: Sequence[BacktestSample], scores: Sequence[Score]) -> lis
         Section([sample for sample in samples if sample.horizon == horizon], own)
         for horizon, own in by_horizon(scores).items()
     ]
-
-
-def _grouped(scores: Iterable[Score], key: Callable[[Score], Key]) -> dict[Key, list[Score]]:
-    groups = defaultdict(list)
-    for score in scores:
-        groups[key(score)].append(score)
-    return dict(groups)

@@ -1,12 +1,14 @@
 from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from typing import Annotated
 
 import typer
 
+from monitor.cli.demo.broker import broker_program
 from monitor.cli.demo.feed import parse_feed
-from monitor.cli.demo.portfolios import DemoPortfolios
 from monitor.cli.files import FileOptions, read_actions
 from monitor.cli.options import (
     DEFAULT_HTTP,
@@ -18,21 +20,13 @@ from monitor.cli.options import (
     listener,
 )
 from monitor.cli.output import note
-from monitor.cli.portfolio.options import LimitOptions
+from monitor.cli.portfolio.options import LimitOptions, ServiceOptions
 from monitor.cli.portfolio.stress import StressOptions
 from monitor.cli.replay import parse_speed
 from monitor.cli.signals import run_until_signalled
 from monitor.errors import RiskmonError
 
-if TYPE_CHECKING:
-    from monitor.market.calendars import Calendars
-    from monitor.store import Store
-    from producers.replay import Source
-
-_TOPIC = "demo.bars"
-_SIMULATED_TITLE = "SIMULATED market, not real prices"
-_HISTORY_SESSIONS = 120
-_PLAYED_SESSIONS = 3
+_REPLAY_MINUTE_WAIT = 0.5
 _INTERRUPTED = 130
 
 
@@ -68,67 +62,35 @@ def demo(
         raise RiskmonError("the demo plays either files or a --feed; leave one out")
     pace, method, address = parse_speed(speed), settings.build(), listener(http, http_token)
     request = parse_feed(feed, exchanges) if feed else None
-    note("starting; the first run compiles the estimator, which takes a few seconds more")
+    broker_program()  # its absence should not wait for the compiler
+    note("starting; the first run compiles the estimator, which can take a minute")
 
-    from monitor.cli.demo.broker import embedded_broker
-    from monitor.cli.demo.show import Show
+    from monitor.cli.demo import simulation
+    from monitor.cli.demo.running import TOPIC, Demo
     from monitor.cli.demo.sources import BarSource, LiveFeed, Replay
-    from monitor.kafka.config import KafkaConfig
-    from monitor.market.freshness import Freshness
-    from monitor.service.settings import ServiceSettings
-    from monitor.service.symbols.service import SymbolService
-    from monitor.service.symbols.settings import SymbolSettings, Topics
     from monitor.store import Database, Store, leases
 
     calendars = (request.calendars if request else exchanges).build()
     source: BarSource | None = LiveFeed(request, calendars, once) if request else None
-    held = DemoPortfolios(positions, reading, limits, stress, actions) if positions else None
-
-    async def play(show: Show, results: Store) -> None:
-        with embedded_broker() as servers:
-            leases.reset_for_demo(results.database, _TOPIC)
-            shared = ServiceSettings(
-                broker=KafkaConfig(servers, idempotence=False, partitions=2),
-                method=method,
-                calendars=calendars,
-                freshness=Freshness(replay=not feed),
-            )
-            own = SymbolSettings(**vars(shared), topics=Topics(bars=_TOPIC))
-            monitor = SymbolService(own, results)
-            portfolios = held.build(shared, _TOPIC)(results.database) if held else None
-            await show.play(monitor, portfolios, linger=not (once or feed))
-
-    async def play_on(show: Show, results: Store) -> NoReturn:
-        while True:
-            await play(show, results)
-
     with ExitStack() as stack:
         if files:
             recorded = stack.enter_context(reading.open(files, calendars))
             source = Replay(recorded, pace, "replay of recorded bars")
         folder = Path(stack.enter_context(TemporaryDirectory()))
         database = stack.enter_context(Database(store or f"sqlite:///{folder}/demo.db"))
-        leases.reset_for_demo(database, _TOPIC)  # refuses a real store before anything is written
+        leases.reset_for_demo(database, TOPIC)  # refuses a real store before anything is written
         listed = read_actions(actions, calendars, reading.build())
         results = Store(database, method, calendars, listed)
-        if source is None:
-            source = Replay(_simulated(results, calendars), pace, _SIMULATED_TITLE)
-            held = held or DemoPortfolios.sample(folder, limits, stress)
+        if not (source or positions):
+            (positions := folder / "sample.csv").write_text(simulation.POSITIONS)
+            limits = replace(limits, var_limits=simulation.VAR_LIMIT, es_limits="")
+            stress, reading = replace(stress, scenarios=simulation.SCENARIO), FileOptions()
+        source = source or Replay(simulation.market(results, calendars), pace, simulation.TITLE)
+        limits = replace(limits, limit_horizon=limits.limit_horizon or "1d")
+        service = ServiceOptions() if feed else ServiceOptions(minute_wait=_REPLAY_MINUTE_WAIT)
+        held = partial(service.build, positions, reading, limits, stress) if positions else None
         # Something else on the usual port is no reason to refuse a first try.
-        show = Show(source, address, any_port=http == DEFAULT_HTTP)
-        finished = run_until_signalled((play if once else play_on)(show, results))
+        running = Demo(source, results, calendars, held, address, any_port=http == DEFAULT_HTTP)
+        finished = run_until_signalled(running.play(once))
     if once and not finished:
         raise typer.Exit(_INTERRUPTED)
-
-
-def _simulated(store: "Store", calendars: "Calendars") -> "Source":
-    """Backfill the market's history, and give the sessions to play."""
-    from monitor.service.symbols.backfill import backfill
-    from producers.simulator import SHOCK_DAY, SimulatedMarket
-
-    calendar = calendars.default
-    sessions, first = calendar.sessions, calendar.index_of(SHOCK_DAY)
-    history = SimulatedMarket(sessions[first - _HISTORY_SESSIONS : first], calendar=calendar)
-    backfill(store, history.chunks(), history.last_minute, calendars)
-    played = sessions[first : first + _PLAYED_SESSIONS]
-    return SimulatedMarket(played, shock=played[0].day, calendar=calendar)

@@ -4,7 +4,6 @@ import asyncio
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
 
 from monitor.cli.feed import FeedRequest
 from monitor.errors import RiskmonError
@@ -24,17 +23,6 @@ BROKER_SECONDS = 24 * 3600
 _POLL_SECONDS = 0.05
 
 
-class BarSource(Protocol):
-    """What sends the demo its bars."""
-
-    title: str
-
-    def progress(self) -> str: ...
-
-    async def send(self, settings: SymbolSettings, is_processed: IsProcessed) -> None:
-        """Send to the monitor's topic, and return once the broker is no longer needed."""
-
-
 class Replay:
     """Recorded or simulated bars. `speed` is a multiple of real time, or None for full speed."""
 
@@ -51,6 +39,7 @@ class Replay:
         return f"{self._sent:,} of {self._bars.rows:,} bars"
 
     async def send(self, settings: SymbolSettings, is_processed: IsProcessed) -> None:
+        """Send to the monitor's topic, and return once the broker is no longer needed."""
         where = settings.broker, settings.topics.bars, settings.calendars
         sent = await replay(self._bars, *where, speed=self._speed, progress=self._advance)
         await until(lambda: is_processed(sent))
@@ -61,7 +50,7 @@ class Replay:
 
 
 class LiveFeed:
-    """Each `send` uses a new broker for a day or, with `once`, until the history is processed."""
+    """A vendor's bars. Each `send` lasts a day or, with `once`, until the history is processed."""
 
     def __init__(self, request: FeedRequest, calendars: Calendars, once: bool) -> None:
         _check_size(request, calendars)
@@ -88,6 +77,9 @@ class LiveFeed:
         await race(feed.run(asyncio.Event()), until(may_end))
         history = min(request.options.history, 1)
         self._request = replace(request, options=replace(request.options, history=history))
+
+
+BarSource = Replay | LiveFeed
 
 
 async def until(condition: Callable[[], object]) -> None:

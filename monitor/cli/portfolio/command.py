@@ -86,10 +86,8 @@ def portfolio(
             raise RiskmonError("with files of bars, give the positions too, as --positions FILE")
         method, calendars = settings.build(), exchanges.build()
         with on_terminal():
-            bars, keywords = (
-                reading.bars(files, calendars),
-                {"actions": actions, **limits.keywords()},
-            )
+            bars = reading.bars(files, calendars)
+            keywords = {"actions": actions, **limits.keywords()}
             if stress:
                 keywords = {"actions": actions, "base_currency": limits.base_currency}
                 rows = api.stress(positions, bars, **keywords, **tests.keywords())

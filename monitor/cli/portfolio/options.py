@@ -3,9 +3,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from monitor.cli.files import TableOptions
+from monitor.cli.files import TableOptions, read_actions
 from monitor.cli.options import check_topic, option
-from monitor.cli.output import note
 from monitor.cli.portfolio.stress import StressOptions
 from monitor.cli.service import MONITOR_GROUP, WaitOptions
 from monitor.cli.settings import split_pairs
@@ -92,7 +91,6 @@ class ServiceOptions:
     ) -> "PortfolioFactory":
         """`positions` is a file, or the name of a topic."""
         from monitor.engine.portfolios.watermark import GracePeriods
-        from monitor.files.actions import read_actions
         from monitor.service.portfolios.positions_file import PositionsFile
         from monitor.service.portfolios.service import PortfolioService
         from monitor.service.portfolios.settings import PortfolioSettings
@@ -115,9 +113,7 @@ class ServiceOptions:
             group=self.portfolio_group,
             keep_position_rows=self.keep_position_rows,
             waits=GracePeriods(self.minute_wait, waits.close_grace),
-            actions=read_actions(actions, shared.calendars, reading.build(), note)
-            if actions
-            else {},
+            actions=read_actions(actions, shared.calendars, reading.build()) or {},
         )
         held, reload = (file.portfolios, file.changed) if file else ([], None)
         return lambda database: PortfolioService(settings, database, held, reload)
