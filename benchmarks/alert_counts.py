@@ -69,7 +69,7 @@ def _scrapes(
                 engine.ingest(chunk[row : row + 1], now * 60)
                 if engine.unsettled:
                     store.write(engine.flush(), [], lease=None)
-                engine.live()
+                list(engine.live())
                 trackers = list(engine.trackers.values())
                 text = b"".join(metrics.render(trackers, now * 60)).decode()
                 is_over = any(

@@ -26,7 +26,7 @@ def loaded(database, calendars=CALENDARS, actions=None):
 
 def shown(engine):
     """As JSON, where NaN equals NaN."""
-    engine.live()
+    list(engine.live())
     tracker = engine.trackers["A"]
     summary = msgspec.structs.replace(tracker.summary, closes=tracker.summary.closes[-1:])
     return msgspec.json.encode([tracker.live, summary])
@@ -74,7 +74,7 @@ def test_an_action_listed_while_stopped_is_taken_up(stepped, database, tmp_path,
     with Database(f"sqlite:///{tmp_path}/listed.db") as other:
         listed = SteppedEngine(other, actions=actions)
         listed.feed(bars)
-    assert engine.live() == listed.live[-1:] != stepped.live[-1:]
+    assert list(engine.live()) == listed.live[-1:] != stepped.live[-1:]
 
 
 def test_a_days_first_estimate_is_the_same_from_the_buffer_as_from_the_store(stepped, database):

@@ -32,8 +32,8 @@ def one_symbol_a_slice(monkeypatch):
 
 
 @pytest.fixture
-def store(tmp_path):
-    with Database(f"sqlite:///{tmp_path}/risk.db") as database:
+def store(store_url):
+    with Database(store_url) as database:
         yield Store(database, DEFAULTS, CALENDARS)
 
 

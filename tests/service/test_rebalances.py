@@ -6,6 +6,7 @@ from functools import partial
 
 import pytest
 
+from monitor.engine.symbols.engine import SymbolEngine
 from monitor.kafka.client import connect
 from monitor.service.portfolios.assignor import WholeTopicAssignor
 from monitor.service.portfolios.processor import PortfolioProcessor
@@ -62,7 +63,7 @@ async def test_the_monitor(sqlite_rig, monkeypatch, step):
     rig = sqlite_rig
     with Database(rig.store_url) as database:
         monitor = symbol_service(rig, database)
-        stalled = stall(monkeypatch, SymbolProcessor, step)
+        stalled = stall(monkeypatch, SymbolEngine if step == "live" else SymbolProcessor, step)
         await rebalance_during(stalled, monitor, rig, partial(rig.assert_settles_on, BARS))
 
 

@@ -1,7 +1,7 @@
 """The engine that the stream, `backfill`, `estimate` and `backtest` share."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -149,16 +149,17 @@ class SymbolEngine:
                 progress(len(news), len(unsettled))
         return list(filter(None, (seal(tracker, news.get(tracker)) for tracker in trackers)))
 
-    def live(self) -> list[LiveResult]:
-        """The live estimate of each settled symbol whose window has changed."""
-        results = []
+    def live(self) -> Iterator[LiveResult]:
+        """The live estimate of each settled symbol whose window has changed, made as it is taken.
+
+        No bar may be applied until the last has been.
+        """
         for group in self._groups.values():
             trackers = [t for t in group.flagged("stale") if t.state.symbol not in self._unsettled]
             for start in range(0, len(trackers), _SYMBOLS_PER_BATCH):
                 some = trackers[start : start + _SYMBOLS_PER_BATCH]
-                results += live.update(group, some, self._estimator, self._store)
-            group.buffers.state["stale"] = False  # settling marks the others again
-        return [result for result in results if result.estimate]
+                results = live.update(group, some, self._estimator, self._store)
+                yield from (result for result in results if result.estimate)
 
     def day_so_far(self, symbol: str) -> list[LiveResult]:
         """The symbol's live result after each minute of its newest session."""

@@ -21,6 +21,7 @@ from monitor.engine.symbols.engine import SymbolEngine
 from monitor.kafka import codec, messages
 from monitor.kafka.client import RecordBatch
 from monitor.kafka.messages import Outgoing
+from monitor.kafka.publisher import Keyed
 from monitor.market.bars import Rejection
 from monitor.risk.method import Quality
 from monitor.service.metrics import Metrics
@@ -112,22 +113,24 @@ class SymbolProcessor:
                     outgoing[:0] = checkpoint.rejected
                 if written:  # after a failure, no later part may be stored
                     written.result()
-                written = writer.submit(self._write, changes, outgoing, self._stored_offsets)
+                if self._store.database.is_postgres:
+                    written = writer.submit(self._write, changes, outgoing, self._stored_offsets)
+                else:  # SQLite works in this process, where a second thread only contends
+                    self._write(changes, outgoing, self._stored_offsets)
             if written:
                 written.result()
         safe = {p: offset for p, offset in checkpoint.offsets.items() if offset is not None}
         return safe if checkpoint.is_complete else None
 
-    def live(self) -> list[tuple[bytes, bytes]]:
-        """The key and message of each live estimate that has changed."""
-        keyed, levels = [], self._settings.method.levels
+    def live(self) -> Iterator[Keyed]:
+        """The key and message of each live estimate that has changed, made as it is taken."""
+        levels = self._settings.method.levels
         for result in self.engine.live():
-            keyed.append((result.symbol.encode(), messages.live(result, levels)))
             if result.estimate and result.estimate.quality is Quality.FIT_FAILED:
                 self._metrics.fit_failures.inc()
             if result.ahead and result.ahead.is_suspect_split:
                 self._name_suspect(SuspectSplit(result.symbol, result.session))
-        return keyed
+            yield result.symbol.encode(), messages.live(result, levels)
 
     def _write(
         self, changes: list[ChangeSet], outgoing: list[Outgoing], offsets: dict[int, int | None]

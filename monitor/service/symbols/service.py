@@ -7,12 +7,14 @@ import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 from typing import NoReturn
 
 from monitor.engine.results import LiveResult
 from monitor.engine.symbols.tracker import SymbolTracker
 from monitor.kafka.client import KafkaClient, ReassignedError
 from monitor.kafka.errors import OUTAGES
+from monitor.kafka.publisher import Keyed
 from monitor.service.metrics import Metrics
 from monitor.service.runner import ConsumerRunner
 from monitor.service.symbols.offsets import starting_offset
@@ -24,6 +26,7 @@ _log = logging.getLogger(__name__)
 
 _CHECKPOINT_SECONDS = 10
 _OUTBOX_BATCH = 10_000
+_ESTIMATES_AT_ONCE = 1000
 # On a backlog, results go out seldom enough to take about a tenth of the time.
 _BACKLOG_TIME_RATIO = 9
 _BACKLOG_PAUSE_SECONDS = (0.5, 15)
@@ -163,12 +166,20 @@ class SymbolService(ConsumerRunner):
                 return
 
     async def _publish_live(self, client: KafkaClient, processor: SymbolProcessor) -> None:
+        """Each part of the estimates is sent while the next is made."""
         oldest_bar, self._oldest_bar = self._oldest_bar, math.inf
-        estimates = await self._off_loop(processor.live)
-        if estimates and await self._publish(client, self.settings.topics.live, estimates):
-            self.metrics.estimates.inc(len(estimates))
-            if oldest_bar < math.inf:
-                self.metrics.latency.observe(max(time.time() - oldest_bar, 0))
+        estimates, is_sent = processor.live(), False
+
+        def next_part() -> Awaitable[list[Keyed]]:
+            return self._off_loop(list, islice(estimates, _ESTIMATES_AT_ONCE))
+
+        following = await next_part()
+        while part := following:
+            sending = self._publish(client, self.settings.topics.live, part)
+            following, is_sent = await asyncio.gather(next_part(), sending)
+            self.metrics.estimates.inc(len(part) if is_sent else 0)
+        if is_sent and oldest_bar < math.inf:
+            self.metrics.latency.observe(max(time.time() - oldest_bar, 0))
 
     async def _save_before_stopping(self, client: KafkaClient) -> None:
         if (processor := self._processor) and not self.metrics.problems:
