@@ -50,7 +50,7 @@ def fill_store(folder: Path, prefixes: list[str]) -> str:
     return url
 
 
-class Desk:
+class Trader:
     """An order system and a trader, on the service's topics and its port."""
 
     def __init__(self, publisher: Publisher, reader: AIOKafkaConsumer, port: int) -> None:
@@ -112,14 +112,16 @@ async def measure(
             await publisher.publish("market.bars", copies)
         reader.assign([TopicPartition("risk.portfolios", n) for n in range(broker.partitions)])
         await reader.seek_to_end()
-        desk, each = Desk(publisher, reader, port), range(repeats)
-        found = {"positions, every symbol new": [await desk.send(held)]}
-        await desk.until_idle()
+        trader, each = Trader(publisher, reader, port), range(repeats)
+        found = {"positions, every symbol new": [await trader.send(held)]}
+        await trader.until_idle()
         for trades in (1, 3, 10):
-            found[f"what-if, {trades} traded"] = [await desk.ask(held[:trades]) for _ in each]
+            found[f"what-if, {trades} traded"] = [await trader.ask(held[:trades]) for _ in each]
         # These come while the service is still busy with the daily forecasts of the last.
-        found["positions, new quantities"] = [await desk.send(held) for _ in each]
-        found["positions, one new symbol"] = [await desk.send([*held[1:], others[n]]) for n in each]
+        found["positions, new quantities"] = [await trader.send(held) for _ in each]
+        found["positions, one new symbol"] = [
+            await trader.send([*held[1:], others[n]]) for n in each
+        ]
     return found
 
 

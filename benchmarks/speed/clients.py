@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from monitor.kafka.config import KafkaConfig
 from monitor.kafka.publisher import Publisher
 
-PATIENCE_SECONDS = 600
+TIMEOUT_SECONDS = 600
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Clients:
 
 
 async def read(consumer: AIOKafkaConsumer, count: int) -> None:
-    async with asyncio.timeout(PATIENCE_SECONDS):
+    async with asyncio.timeout(TIMEOUT_SECONDS):
         while count > 0:
             batches = await consumer.getmany(timeout_ms=1000)
             count -= sum(map(len, batches.values()))
@@ -39,7 +39,7 @@ async def read(consumer: AIOKafkaConsumer, count: int) -> None:
 async def read_keys(consumer: AIOKafkaConsumer, keys: Iterable[bytes]) -> None:
     """Read until each of these keys has come."""
     missing = set(keys)
-    async with asyncio.timeout(PATIENCE_SECONDS):
+    async with asyncio.timeout(TIMEOUT_SECONDS):
         while missing:
             for records in (await consumer.getmany(timeout_ms=1000)).values():
                 missing.difference_update([record.key for record in records])

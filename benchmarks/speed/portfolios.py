@@ -10,7 +10,7 @@ import numpy as np
 from aiokafka import AIOKafkaConsumer
 
 from benchmarks.speed import market
-from benchmarks.speed.clients import PATIENCE_SECONDS, Clients
+from benchmarks.speed.clients import TIMEOUT_SECONDS, Clients
 from benchmarks.speed.deployment import Deployment
 
 PORTFOLIOS, POSITIONS, SYMBOLS = 100, 500, 1000
@@ -65,7 +65,7 @@ async def live_day(clients: Clients, deployment: Deployment, bursts: int) -> Non
 async def _read_all(reader: AIOKafkaConsumer, kind: str, elapsed: int) -> None:
     """Read until every portfolio has such a message, with a one-day figure."""
     seen = set()
-    async with asyncio.timeout(PATIENCE_SECONDS):
+    async with asyncio.timeout(TIMEOUT_SECONDS):
         while len(seen) < PORTFOLIOS:
             for records in (await reader.getmany(timeout_ms=1000)).values():
                 for head in (_decode(record.value) for record in records):
