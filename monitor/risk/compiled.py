@@ -27,12 +27,12 @@ def vectorised(function: Function) -> Function:
 
 def _cache_folder() -> str:
     # Numba checks only a function's own file for changes, and would go on running a stale copy
-    # of what it calls in another. A folder named after all compiled source cannot go stale.
+    # of a function or a constant in another. A folder named after all of them cannot go stale.
     digest = hashlib.sha256()
     package = Path(__file__).parents[1]
     for path in sorted([*package.glob("risk/**/*.py"), *package.glob("engine/**/*.py")]):
         source = path.read_bytes()
-        if b"@compiled" in source or path.name in ("compiled.py", "method.py"):
+        if b"@compiled" in source or path.is_relative_to(package / "risk"):
             digest.update(source)
     caches = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     return str(Path(numba.config.CACHE_DIR or caches, "riskmon", digest.hexdigest()[:16]))
