@@ -23,7 +23,7 @@ from monitor.risk.method import Method
 from monitor.store import fingerprint, portfolio_schema, queries
 from monitor.store.database import Database
 from monitor.store.portfolio_results import ResultWriter
-from monitor.store.schema import daily_revisions, partitions, session_bars
+from monitor.store.schema import Query, Row, daily_revisions, partitions, session_bars
 
 _log = logging.getLogger(__name__)
 _names = portfolio_schema.names
@@ -57,26 +57,16 @@ class PortfolioStore:
 
     def first_day(self, symbols: Collection[str]) -> date | None:
         """The oldest session of which any of these symbols has bars."""
-        bars, names = session_bars.c, list(symbols)
-        with self._database.reading() as connection:
-            firsts = [
-                connection.scalar(sa.select(sa.func.min(bars.session)).where(bars.symbol.in_(some)))
-                for start in range(0, len(names), _SYMBOLS_PER_QUERY)
-                if (some := names[start : start + _SYMBOLS_PER_QUERY])
-            ]
-        return min(filter(None, firsts), default=None)
+        query = sa.select(sa.func.min(session_bars.c.session))
+        rows = self._rows_of(symbols, session_bars, query)
+        return min((day for (day,) in rows if day), default=None)
 
     def revision_counts(self, symbols: Collection[str], since: date) -> dict[date, int]:
         """By session, the number of these symbols' daily rows. Every correction adds to it."""
-        daily, names, counts = daily_revisions.c, list(symbols), Counter[date]()
-        query = sa.select(daily.session, sa.func.count()).group_by(daily.session)
-        with self._database.reading() as connection:
-            for start in range(0, len(names), _SYMBOLS_PER_QUERY):
-                some = names[start : start + _SYMBOLS_PER_QUERY]
-                rows = connection.execute(
-                    query.where(daily.symbol.in_(some), daily.session >= since)
-                )
-                counts.update(dict(iter(rows)))
+        session, counts = daily_revisions.c.session, Counter[date]()
+        query = sa.select(session, sa.func.count()).where(session >= since).group_by(session)
+        for day, count in self._rows_of(symbols, daily_revisions, query):
+            counts[day] += count
         return counts
 
     def offsets(self, topic: str) -> dict[int, int]:
@@ -130,6 +120,14 @@ class PortfolioStore:
     def _writer(self) -> Iterator[ResultWriter]:
         with self._database.writing() as connection:
             yield ResultWriter(connection, self._levels, self.fingerprint)
+
+    def _rows_of(self, symbols: Collection[str], table: sa.Table, query: Query) -> Iterator[Row]:
+        """The query's rows for a few hundred of these symbols at a time."""
+        names = list(symbols)
+        with self._database.reading() as connection:
+            for start in range(0, len(names), _SYMBOLS_PER_QUERY):
+                some = names[start : start + _SYMBOLS_PER_QUERY]
+                yield from connection.execute(query.where(table.c.symbol.in_(some)))
 
     def _owner(self, stored_as: str, name: str) -> tuple[str, str]:
         """The group and the name behind a stored name. A free one becomes ours."""
