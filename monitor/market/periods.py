@@ -12,13 +12,13 @@ ALL_TIME = (date.min, date.max)
 
 def period_of(start: date | str | None, end: date | str | None) -> Period:
     """None leaves that end open."""
-    first, last = _day(start or date.min), _day(end or date.max)
+    first, last = as_day(start or date.min), as_day(end or date.max)
     if first > last:
         raise RiskmonError(f"the period starts on {first}, after it ends on {last}; swap them")
     return first, last
 
 
-def _day(day: date | str) -> date:
+def as_day(day: date | str) -> date:
     if isinstance(day, date):
         return day.date() if isinstance(day, datetime) else day
     try:

@@ -14,6 +14,7 @@ from monitor.engine.portfolios.market_data import Listing, MarketData
 from monitor.errors import RiskmonError, setting
 from monitor.market.bars import MAX_SYMBOL_LENGTH, is_valid_symbol
 from monitor.market.calendars import Calendar
+from monitor.market.periods import as_day
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.stress import betas
 
@@ -95,10 +96,8 @@ class Regressions:
 
 def _as_date(given: date | str) -> date:
     try:
-        if isinstance(given, date):
-            return date(given.year, given.month, given.day)
-        return date.fromisoformat(given)
-    except (TypeError, ValueError):
+        return as_day(given)
+    except RiskmonError:
         raise RiskmonError(
             f"{setting('stress_dates')} takes dates such as 2020-03-16, not {given!r}"
         ) from None
