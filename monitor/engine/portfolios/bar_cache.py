@@ -176,7 +176,7 @@ class BarCache:
             self._nights[index] = Night(gaps, adjustments, splits, suspects)
         return self._nights[index]
 
-    def reload(self, index: int, *, is_complete: bool = False) -> bool:
+    def reload(self, index: int, *, is_complete: bool) -> bool:
         """Read a session from the store again. True if what was known of it has changed.
 
         Once the store `is_complete`, with all that was received, its bars are the newer ones: a

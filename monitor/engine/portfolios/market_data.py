@@ -92,7 +92,7 @@ class MarketData:
                 self._changed(int(bars.minute[each.position].min()))
         return taken
 
-    def reload(self, calendar: Calendar, index: int, *, is_complete: bool = False) -> bool:
+    def reload(self, calendar: Calendar, index: int, *, is_complete: bool) -> bool:
         """As `BarCache.reload`."""
         self.quotes.cache_clear()
         if has_changed := self.caches[calendar].reload(index, is_complete=is_complete):

@@ -12,7 +12,7 @@ from monitor.risk.path import SUSPECT_MOVE, count_bars
 from monitor.risk.portfolio import portfolio_risk
 
 
-def line_status(lines: Lines, positions: Ints, rates: Floats | None = None) -> Ints:
+def line_status(lines: Lines, positions: Ints, rates: Floats | None) -> Ints:
     """Each line's `Status` by its bars: the `positions`' own, and the `rates`' minute returns."""
     status = np.zeros(len(lines.names), dtype=np.int64)
     status[lines.position_lines] = positions

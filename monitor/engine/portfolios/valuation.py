@@ -59,10 +59,6 @@ class Valuation:
         return self.session.minute_of(self.elapsed - 1) if self.session else None
 
     @property
-    def exposures(self) -> Floats:
-        return self.lines.exposures
-
-    @property
     def gross(self) -> float:
         return self.lines.gross
 
@@ -78,7 +74,7 @@ class Valuation:
     @property
     def pnl_since_close(self) -> float:
         """The gain since the previous close, after actions; NaN if a material part is unknown."""
-        unknown = np.isnan(self.pnls_since_close) & ~np.isnan(self.exposures)
+        unknown = np.isnan(self.pnls_since_close) & ~np.isnan(self.lines.exposures)
         is_known = self.lines.sizes[unknown].sum() <= IMMATERIAL
         return self._total(self.pnls_since_close) if is_known else math.nan
 
@@ -111,7 +107,7 @@ class Valuation:
         quality, pick = found.quality.label, itemgetter(*columns)
         by_line: dict[str, list[Any]] = {
             "symbol": ["", *self.lines.names],
-            "exposure": [self.gross, *self.exposures.tolist()],
+            "exposure": [self.gross, *self.lines.exposures.tolist()],
             "pnl": [self.pnl, *self.pnls.tolist()],
             "pnl_since_close": [self.pnl_since_close, *self.pnls_since_close.tolist()],
             # A line's figure is a part of the portfolio's, and can be no better than that.

@@ -137,7 +137,7 @@ def test_an_action_counts_though_its_session_has_no_bar_of_the_symbol(ratio):
     [grid] = listed.groups
     for minute in DAYS[-2].open + 5, DAYS[-2].close - 1, NOON - 1, NOON:
         found, wanted = (each.valuer.value(HELD, grid, minute) for each in (listed, plain))
-        assert found.exposures == pytest.approx(wanted.exposures)
+        assert found.lines.exposures == pytest.approx(wanted.lines.exposures)
         assert found.measure.risk == pytest.approx(wanted.measure.risk, nan_ok=True)
         assert found.pnls_since_close == pytest.approx(wanted.pnls_since_close, nan_ok=True)
     early = listed.valuer.value(HELD, grid, DAYS[-2].open + 5)
@@ -185,7 +185,7 @@ def test_limits_apply_to_their_horizon_and_by_default_to_the_realized_figure():
 def test_no_close_after_the_end_of_a_backtest_sets_its_weights():
     [held] = batch([HELD], BARS, until=date(2025, 10, 12)).fixed_exposures()
     assert str(held.basis.session.day) == "2025-10-10"
-    assert held.basis.exposures[0] == 100 * price("A", DAYS[7].close)
+    assert held.basis.lines.exposures[0] == 100 * price("A", DAYS[7].close)
 
 
 @pytest.mark.parametrize(("hedge", "quality"), [(-0.99, Quality.PARTIAL), (1, Quality.OK)])

@@ -134,7 +134,7 @@ def test_a_symbol_without_bars_today_is_named_with_its_share_and_left_out():
     yesterday = BARS.close[of_symbol(BARS, "C") & ~LAST_DAY][-1]
     exposure = 1e6 * yesterday / PRICES["C"]
     assert statuses(close) == {"C": Status.INSUFFICIENT}
-    assert close.exposures[2] == pytest.approx(exposure)
+    assert close.lines.exposures[2] == pytest.approx(exposure)
     assert close.measure.unmeasured == pytest.approx(exposure / (exposure + 4e6))
     assert close.measure.coverage == pytest.approx(1 - close.measure.unmeasured)
     assert np.isnan(close.measure.contributions[2]).all()

@@ -59,7 +59,7 @@ def last(symbol, minute=np.inf):
 
 def exact(valuation, minutes):
     """The 5% VaR of normal returns, and each line's share of it."""
-    parts = valuation.exposures * (COVARIANCE @ valuation.exposures)
+    parts = valuation.lines.exposures * (COVARIANCE @ valuation.lines.exposures)
     return norm.ppf(0.05) * np.sqrt(minutes * parts.sum()), parts / parts.sum()
 
 
@@ -67,7 +67,7 @@ def test_a_currencys_exposure_is_its_positions_and_its_cash():
     found, rate = close(), last("EURUSD")
     assert found.lines.names == ("A", "E", "FX:EUR")
     stock = 3000 * last("E") * rate
-    assert found.exposures == pytest.approx([1000 * last("A"), stock, stock + 1e5 * rate])
+    assert found.lines.exposures == pytest.approx([1000 * last("A"), stock, stock + 1e5 * rate])
     assert found.gross == pytest.approx(1000 * last("A") + stock + 1e5 * rate)
 
 
@@ -134,7 +134,7 @@ def test_a_missing_or_stale_rate_leaves_its_positions_unmeasured(since, status):
     bars = RECENT[~(of_symbol(RECENT, "EURUSD") & (RECENT.minute >= since))]
     found = close(bars=bars)
     assert statuses(found) == {"E": status, "FX:EUR": status}
-    assert np.isnan(found.exposures[1:]).all() == (status == Status.NO_RATE)
+    assert np.isnan(found.lines.exposures[1:]).all() == (status == Status.NO_RATE)
     for own in found.measure, found.figures("1d"):
         assert own.quality == Quality.INSUFFICIENT
         assert np.isnan(own.risk).all()
