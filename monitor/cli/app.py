@@ -11,11 +11,11 @@ from typing import Annotated, NoReturn
 import typer
 
 from monitor.cli.backtest import backtest
-from monitor.cli.demo import demo
+from monitor.cli.demo.command import demo
 from monitor.cli.estimate import estimate, intraday
 from monitor.cli.feed import feed
 from monitor.cli.output import note
-from monitor.cli.portfolio import portfolio
+from monitor.cli.portfolio.command import portfolio
 from monitor.cli.replay import replay
 from monitor.cli.run import run
 from monitor.cli.settings import configurable

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from monitor.errors import RiskmonError
 from monitor.market.bars import MAX_INTERVAL, Bars, minute_to_datetime
 from monitor.market.trading_hours import DAY
-
-Ints = NDArray[np.int64]
+from monitor.risk.arrays import Ints
 
 _LONGEST_IN_RUN = 30
 _LONGEST_GAP = 240  # longer ones are nights, unless they are whole days

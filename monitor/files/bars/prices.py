@@ -17,8 +17,7 @@ from monitor.files.options import ReadOptions
 from monitor.files.parsing.numbers import NumberReader
 from monitor.files.parsing.times import MINUTE_MS
 from monitor.market.bars import Bars, Rejection
-
-Floats = NDArray[np.float64]
+from monitor.risk.arrays import Floats
 
 _NO_VOLUME = -1
 _QUOTE_LIFE_MS = 5 * MINUTE_MS  # how long one side stands while only the other is written
