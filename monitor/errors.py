@@ -1,6 +1,6 @@
 """The error and the warning that users are meant to see, and how messages name a setting."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 
 # Not a context variable: a command's worker threads must spell as the command does.
@@ -25,6 +25,11 @@ def setting(name: str, value: object = None) -> str:
     if value is None or value is True:
         return flag
     return f"{flag} {value!r}" if " " in str(value) else f"{flag} {value}"
+
+
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
+    if value not in choices:
+        raise RiskmonError(f"{name} cannot be {value!r}; choose {', '.join(map(str, choices))}")
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, get_args
 import pandas as pd
 
 from monitor.api.frames import frame_of
-from monitor.errors import RiskmonError
+from monitor.errors import check_choice
 from monitor.market.periods import period_of
 
 if TYPE_CHECKING:
@@ -28,8 +28,7 @@ def load_results(
     """
     from monitor.store import Database, exports  # SQLAlchemy would slow every other call's start
 
-    if kind not in get_args(exports.Kind):
-        raise RiskmonError(f"kind cannot be {kind!r}; choose {', '.join(get_args(exports.Kind))}")
+    check_choice("kind", kind, get_args(exports.Kind))
     with Database(store_url, create=False) as database:
         rows = exports.checked_results(database, kind, symbol, period_of(start, end), revisions)
         return frame_of(rows, exports.columns(kind, revisions=revisions))

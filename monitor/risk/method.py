@@ -1,12 +1,11 @@
 """The settings that define the numbers, and the grades that results carry."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from enum import IntEnum
 from numbers import Integral
 from typing import Literal, get_args
 
-from monitor.errors import RiskmonError
+from monitor.errors import RiskmonError, check_choice
 
 Subordinator = Literal["clock", "tpv", "volume"]
 Filter = Literal["iid", "ma"]
@@ -17,7 +16,7 @@ EstimatorName = Literal["rrm", "rq"]
 WINDOW_REACH_SESSIONS = 5
 
 
-# A session with more minutes in a row without a bar is `partial`.
+# A session with more minutes in a row without a bar is `partial`, and an older price is no close.
 MAX_GAP_MINUTES = 30
 
 
@@ -60,15 +59,15 @@ class Method:
     forecasters: tuple[str, ...] = ("ar1", "calibrated")
 
     def __post_init__(self) -> None:
-        _check_choice("subordinator", self.subordinator, get_args(Subordinator))
-        _check_choice("filter", self.filter, get_args(Filter))
-        _check_choice("aggregation", self.aggregation, get_args(Aggregation))
-        _check_choice("estimator", self.estimator, get_args(EstimatorName))
+        check_choice("subordinator", self.subordinator, get_args(Subordinator))
+        check_choice("filter", self.filter, get_args(Filter))
+        check_choice("aggregation", self.aggregation, get_args(Aggregation))
+        check_choice("estimator", self.estimator, get_args(EstimatorName))
         if self.forecasters != Method.forecasters:
             from monitor.risk.forecasts import FORECASTERS  # late, as it loads numba
 
             for forecaster in self.forecasters:
-                _check_choice("forecasters", forecaster, FORECASTERS)
+                check_choice("forecasters", forecaster, FORECASTERS)
         for name, low, high in ("steps", 2, 1440), ("phases", 1, 64), ("drift_span", 0, 10_000):
             value = getattr(self, name)
             if not isinstance(value, Integral):
@@ -84,11 +83,6 @@ class Method:
         levels = tuple(sorted({float(level) for level in self.levels}, reverse=True))
         object.__setattr__(self, "levels", levels)
         object.__setattr__(self, "forecasters", tuple(sorted(set(self.forecasters))))
-
-
-def _check_choice(name: str, value: str, choices: Collection[str]) -> None:
-    if value not in choices:
-        raise RiskmonError(f"{name} cannot be {value!r}; choose {', '.join(choices)}")
 
 
 def _check_range(name: str, value: float, low: float, high: float) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, Self, get_args
 
 from monitor.engine.portfolios.valuation import AnyHorizon, Valuation
-from monitor.errors import RiskmonError, setting
+from monitor.errors import RiskmonError, check_choice, setting
 from monitor.market.portfolios import Portfolio
 from monitor.risk.method import Method, Quality
 
@@ -54,11 +54,8 @@ class RiskLimits:
             raise RiskmonError(
                 f"{setting('limit_level', level)} is not estimated; add it to {setting('levels')}"
             )
-        if limit_horizon not in (None, *get_args(AnyHorizon)):
-            raise RiskmonError(
-                f"{setting('limit_horizon')} cannot be {limit_horizon!r}; choose "
-                f"{', '.join(get_args(AnyHorizon))}"
-            )
+        if limit_horizon is not None:
+            check_choice(setting("limit_horizon"), limit_horizon, get_args(AnyHorizon))
         names = {portfolio.name for portfolio in portfolios or ()}
         amounts: dict[str, dict[Kind, float]] = {}
         for kind, given in zip(get_args(Kind), (var_limits, es_limits), strict=True):

@@ -9,6 +9,7 @@ from typing import Annotated, Literal, TypeVar
 import msgspec
 from aiohttp import web
 
+from monitor.errors import RiskmonError, check_choice
 from monitor.kafka.codec import encode
 from monitor.kafka.messages import SCHEMA_VERSION
 from monitor.service.page.detail import Details, horizons_of, point_of
@@ -102,21 +103,17 @@ class _Api:
         }
 
     def _parse(self, request: web.Request, kind: type[Query]) -> tuple[Query, Selection]:
+        method = self._monitor.settings.method
+        usual = "calibrated" if "calibrated" in method.forecasters else method.forecasters[0]
         try:
             query = msgspec.convert(dict(request.query), kind, strict=False)
+            level = method.levels[-1] if query.level is None else query.level
+            check_choice("level", level, method.levels)
+            check_choice("model", model := query.model or usual, method.forecasters)
         except msgspec.ValidationError as error:
             raise _refusal(web.HTTPBadRequest, f"{error}; see docs/http.md") from None
-        method = self._monitor.settings.method
-        level = method.levels[-1] if query.level is None else query.level
-        usual = "calibrated" if "calibrated" in method.forecasters else method.forecasters[0]
-        model = query.model or usual
-        for name, value, choices in (
-            ("level", level, method.levels),
-            ("model", model, method.forecasters),
-        ):
-            if value not in choices:
-                cure = ", ".join(map(str, choices))
-                raise _refusal(web.HTTPBadRequest, f"{name} cannot be {value!r}; choose {cure}")
+        except RiskmonError as error:
+            raise _refusal(web.HTTPBadRequest, str(error)) from None
         return query, Selection(method, level, model)
 
 
