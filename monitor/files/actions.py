@@ -137,7 +137,6 @@ def _dates(name: str, texts: Sequence[str], options: ReadOptions) -> list[date]:
     }
     if len(candidates) != 1:
         raise RiskmonError(
-            f"{name} does not show its order of day and month; write dates as 2020-08-31, or "
-            f"pass {setting('date_order')}"
+            f"{name} does not show its order of day and month; write dates as 2020-08-31"
         )
     return list(candidates.pop())

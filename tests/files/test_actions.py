@@ -59,7 +59,7 @@ def test_a_split_and_a_dividend_of_one_day_are_joined(read):
         (HEADER + "A,2020-08-31,1,-1\n", "a dividend of 0 or more"),
         (HEADER + "A,2020-08-31,4,\nTotal,,4,0\n", "the row of 'Total'"),
         (HEADER + "A,soon,4,\n", "'soon' is no date"),
-        (HEADER + "A,01/02/2020,,1\nA,01/05/2020,,1\nA,01/08/2020,,1\n", "--date-order"),
+        (HEADER + "A,01/02/2020,,1\nA,01/05/2020,,1\nA,01/08/2020,,1\n", "order of day"),
         (HEADER + "A,2020-08-31,4,\nA,2020-08-31,4,\n", "two actions of A"),
         ("symbol,date,ratio\nA,2020-08-31,4\n", "give it the header"),
     ],
