@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from monitor.engine.ahead.series import AheadSession, symbol_sessions, walk
 from monitor.engine.portfolios.exposures import FixedExposures
 from monitor.engine.results import LiveResult
 from monitor.engine.state import ChangeSet
 from monitor.engine.symbols.intraday import SessionReplay
 from monitor.market.actions import Actions
 from monitor.market.calendars import Calendar, Session
-from monitor.risk.ahead.profile import SHUT
+from monitor.risk.ahead.profile import SHUT, Schedule
 from monitor.risk.ahead.state import STEP_MINUTES
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.method import Method, Quality
@@ -42,39 +41,33 @@ def symbol_days(
     symbol: ChangeSet, calendar: Calendar, method: Method, actions: Actions
 ) -> Iterator[ForecastDay]:
     replay = SessionReplay(symbol, calendar, method, actions)
-    has_close = {bars.day: bars.has_close() for bars in replay.sessions}
-    sessions = symbol_sessions(symbol.state.symbol, calendar, replay.sessions, actions)
-
-    def when(each: AheadSession) -> Ints:
-        return _forecast_times(has_close[each.session.day])
-
-    walked = walk((each for each, _ in sessions), method.levels, when)
-    for number, (each, risk, qualities) in enumerate(walked):
-        elapsed, path = when(each), _path(each, has_close[each.session.day])
-        realized = np.array([_without_drift(r, method) for r in replay.after(number, elapsed)])
-        ahead = _trusted(risk, qualities)
-        yield ForecastDay(each.session, elapsed, ahead, realized, path, each.overnight.gap)
+    for number, bars in enumerate(replay.sessions):
+        elapsed = _forecast_times(bars.has_close())
+        opened, live = replay.after(number, elapsed)
+        ahead = [each.ahead for each in live if each.ahead]
+        risk = _trusted([(a.var, a.es) for a in ahead], [a.quality for a in ahead]).swapaxes(1, 2)
+        realized = np.array([_without_drift(each, method) for each in live])
+        session = calendar.sessions[opened.index]
+        path = _path(opened.schedule, bars.returns(), bars.has_close())
+        yield ForecastDay(session, elapsed, risk, realized, path, opened.night.gap)
 
 
 def portfolio_days(held: FixedExposures, sessions: Sequence[int]) -> Iterator[ForecastDay]:
     """Over these sessions of its grid. On several markets there is no realized figure."""
     grid = held.basis.grid
-
-    def when(each: AheadSession) -> Ints:
-        return _forecast_times(each.returns != 0)
-
-    for each, risk, qualities in held.walk(sessions, when):
-        elapsed, path, realized = when(each), _path(each, each.returns != 0), None
+    for each, risk, qualities in held.walk(sessions, lambda own: _forecast_times(own.returns != 0)):
+        elapsed, realized = _forecast_times(each.returns != 0), None
+        path = _path(each.schedule, each.returns, each.returns != 0)
         if not grid.spans_markets:
             index = grid.calendar.index_of(each.session.day)
             live = [held.live(index, minutes) for minutes in elapsed.tolist()]
             realized = _trusted([m.risk for m in live], [m.quality for m in live])
         # Round the clock, a market's unknown gap is missing from the middle of the path.
-        lacks_a_gap = grid.spans_markets and np.isnan(each.overnight.gap)
+        lacks_a_gap = grid.spans_markets and np.isnan(each.gap)
         if lacks_a_gap or Quality.SUSPECT_PRICES in qualities:
             path[:] = np.nan
         ahead = _trusted(risk, qualities)
-        yield ForecastDay(each.session, elapsed, ahead, realized, path, each.overnight.gap)
+        yield ForecastDay(each.session, elapsed, ahead, realized, path, each.gap)
 
 
 def _forecast_times(is_priced: NDArray[np.bool_]) -> Ints:
@@ -83,13 +76,13 @@ def _forecast_times(is_priced: NDArray[np.bool_]) -> Ints:
     return np.unique([min(first, minutes), *range(STEP_MINUTES, minutes, STEP_MINUTES), minutes])
 
 
-def _path(each: AheadSession, is_priced: NDArray[np.bool_]) -> Floats:
+def _path(schedule: Schedule, returns: Floats, is_priced: NDArray[np.bool_]) -> Floats:
     """A price stands for under half an hour of trading, and none does after a suspect move."""
-    traded = np.cumsum(each.schedule.bins != SHUT)
+    traded = np.cumsum(schedule.bins != SHUT)
     age = traded - np.maximum.accumulate(np.where(is_priced, traded, 0))
-    has_opened = np.logical_or.accumulate(is_priced) | (traded == 0) | each.schedule.runs_on
-    is_suspect = np.logical_or.accumulate(np.abs(each.returns) > SUSPECT_MOVE)
-    return np.where(has_opened & (age < STEP_MINUTES) & ~is_suspect, each.returns.cumsum(), np.nan)
+    has_opened = np.logical_or.accumulate(is_priced) | (traded == 0) | schedule.runs_on
+    is_suspect = np.logical_or.accumulate(np.abs(returns) > SUSPECT_MOVE)
+    return np.where(has_opened & (age < STEP_MINUTES) & ~is_suspect, returns.cumsum(), np.nan)
 
 
 def _trusted(risk: ArrayLike, qualities: ArrayLike) -> Floats:

@@ -80,7 +80,9 @@ class SessionBars:
         return return_so_far(self.values[0], self.minutes)
 
     def resized(self, minutes: int) -> "SessionBars":
-        """A copy, cut or padded: a newer calendar may know of an early close."""
+        """Cut or padded if need be: a newer calendar may know of an early close."""
+        if minutes == self.minutes:
+            return self
         copy = SessionBars.empty(self.day, minutes)
         shared = min(minutes, self.minutes) + 1
         copy.values[:, :shared] = self.values[:, :shared]

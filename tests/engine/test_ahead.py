@@ -9,7 +9,6 @@ import sqlalchemy as sa
 
 from monitor.engine.ahead.closes import Tally
 from monitor.engine.ahead.results import SuspectSplit
-from monitor.engine.ahead.series import symbol_sessions, walk
 from monitor.engine.symbols.batch import close_all
 from monitor.engine.symbols.engine import Limits
 from monitor.market.actions import Action
@@ -22,6 +21,7 @@ from monitor.risk.traffic_light import Score
 from monitor.store import exports, schema
 from monitor.store.recompute import recompute
 from tests.support.bars import CALENDARS, joined, read, sessions, simulated
+from tests.support.paths import risk_after, sessions_of
 from tests.support.stepped import DEFAULTS, SteppedEngine, expected, stored
 
 FIRST, DAYS = "2025-09-02", 14
@@ -54,16 +54,11 @@ def test_the_stream_gives_the_models_figures_at_every_bar(stepped):
     stepped.feed(bars[:780])
     for row in range(780, 1170, 13):
         stepped.feed(bars[row : row + 13])
-    days = (each for each, _ in symbol_sessions("A", CALENDARS.default, closes_of(bars).bars, {}))
-    walked = walk(sorted(days, key=lambda each: each.session.day), DEFAULTS.levels, every_13)
-    wanted = list(walked)[-1][1]
+    days = sessions_of(sorted(closes_of(bars).bars, key=lambda each: each.day))
+    wanted = risk_after(days, *range(13, 391, 13), levels=DEFAULTS.levels)[0][-1]
     found = np.array([(live.ahead.var, live.ahead.es) for live in stepped.live[-30:]])
     np.testing.assert_array_equal(found.swapaxes(1, 2), wanted)
     assert stepped.ahead[-1].var == wanted[-1, ONE_DAY, 0].tolist()
-
-
-def every_13(_):
-    return np.arange(13, 391, 13)
 
 
 def test_a_corrected_bar_gives_the_figure_of_the_right_bars(stepped):

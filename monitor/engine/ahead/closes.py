@@ -9,14 +9,14 @@ import numpy as np
 
 from monitor.engine.ahead.results import Ahead, AheadResult, InForce
 from monitor.engine.ahead.schedules import following, horizon_ends, schedule_of
-from monitor.engine.ahead.series import LastClose, night_before
 from monitor.engine.session_bars import SessionBars
-from monitor.market.actions import Action, Overnight
+from monitor.market.actions import Action, Overnight, overnight
 from monitor.market.calendars import Calendar
 from monitor.risk.ahead.model import blank_state, close_session, session_risk
 from monitor.risk.ahead.state import ONE_DAY, States, state_type
 from monitor.risk.arrays import Floats, Ints
-from monitor.risk.method import Quality
+from monitor.risk.method import MAX_GAP_MINUTES, Quality
+from monitor.risk.path import first_suspect
 from monitor.risk.traffic_light import TRAFFIC_LIGHT_SESSIONS, Score
 
 _QUALITIES = {quality.value: quality for quality in Quality}
@@ -43,8 +43,9 @@ class Tally(msgspec.Struct, frozen=True, gc=False, array_like=True):
 class AheadClose(msgspec.Struct, frozen=True, gc=False, array_like=True):
     """All that risk ahead carries over a close, so that no earlier bar is needed again.
 
-    `price` is as in `LastClose`, `tallies` are by level, and `model` is a `state_type` record.
-    The store keeps these fields in this order, so a change here needs a migration.
+    The closing `price` is NaN if the bars stop early, or are suspect. `tallies` are by level, and
+    `model` is a `state_type` record. The store keeps these fields in this order, so a change here
+    needs a migration.
     """
 
     result: AheadResult
@@ -69,10 +70,10 @@ class OpenSession:
         self.calendar, self.index, self.previous = calendar, index, previous
         self.day: date = calendar.sessions[index].day
         self.schedule = schedule_of(calendar, index)
-        last = LastClose(previous.result.session, previous.price) if previous else None
-        self.night: Overnight = night_before(calendar, index, first_open, last, action)
+        self.night = Overnight(math.nan)
         self.in_force: InForce | None = None
         if previous and previous.result.session == calendar.sessions[index - 1].day:
+            self.night = overnight(previous.price, first_open, action)
             var, es = previous.result.var, previous.result.es
             self.in_force = None if math.isnan(var[0]) else InForce(var, es)
 
@@ -115,7 +116,8 @@ class OpenSession:
             self.model, self.schedule, returns, self.night.gap, levels
         )
         last = self.figures(bars.minutes, bars.day_return(), grade, by_measure(risk)[0])
-        since_close = last.since_close if LastClose.is_reached(bars) else math.nan
+        has_close = bars.filled() > bars.minutes - MAX_GAP_MINUTES
+        since_close = last.since_close if has_close else math.nan
         tallies = self.previous.tallies if self.previous else [Tally()] * len(levels)
         breaches = None
         if self.in_force and not math.isnan(since_close):
@@ -132,7 +134,9 @@ class OpenSession:
             breaches=breaches,
             is_suspect_split=last.is_suspect_split,
         )
-        return AheadClose(result, LastClose.of(bars, returns).price, tallies, model.tobytes()), last
+        is_sound = has_close and first_suspect(returns) < 0
+        price = float(bars.values[0, bars.filled()]) if is_sound else math.nan
+        return AheadClose(result, price, tallies, model.tobytes()), last
 
 
 def by_measure(risk: Floats) -> list[list[list[list[float]]]]:

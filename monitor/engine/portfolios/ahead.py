@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.engine.ahead.schedules import horizon_ends, schedule_of, weekly_schedule
-from monitor.engine.ahead.series import AheadSession
 from monitor.engine.portfolios.grid import Grid, openings
 from monitor.engine.portfolios.market_data import MarketData
 from monitor.engine.portfolios.paths import Moments, Path, path_of
-from monitor.market.actions import Overnight
+from monitor.market.calendars import Session
 from monitor.risk.ahead.model import blank_state, learn_session, session_risk
 from monitor.risk.ahead.profile import Schedule
 from monitor.risk.ahead.state import HORIZONS, STEP_MINUTES, Horizon, States
@@ -33,6 +32,15 @@ class Forecast(NamedTuple):
     end: int
     quality: Quality
     found: PortfolioRisk
+
+
+class AheadSession(NamedTuple):
+    """One session's minute log `returns`, of shape (N,), and the `gap` before it or NaN."""
+
+    session: Session
+    schedule: Schedule
+    returns: Floats
+    gap: float
 
 
 class AheadModel:
@@ -75,14 +83,14 @@ class AheadModel:
     def walk(
         self, last: int, levels: tuple[float, ...], when: Callable[[AheadSession], Ints]
     ) -> Iterator[tuple[AheadSession, Floats, Ints]]:
-        """Move on through the session `last`, giving each complete one as `series.walk` does."""
+        """Each complete session up to `last`, with its `session_risk` at the minutes of `when`."""
         while self.index <= last:
             if (path := self._path(self.index)).is_complete:
                 each = AheadSession(
                     session=self.grid.calendar.sessions[self.index],
                     schedule=self._schedule(self.index),
                     returns=path.returns,
-                    overnight=Overnight(path.gap if self._follows_on else math.nan),
+                    gap=path.gap if self._follows_on else math.nan,
                 )
                 risks, grades = self._risk(path, when(each), levels)
                 if self.grid.spans_markets:

@@ -236,8 +236,7 @@ class BarCache:
         if self._store and len(values):
             wanted = [(symbol, session.day) for symbol in islice(self.rows, first_row, None)]
             for (symbol, _), bars in self._store.bars(wanted).items():
-                own = bars if bars.minutes == session.minutes else bars.resized(session.minutes)
-                values[self.rows[symbol] - first_row] = own.values
+                values[self.rows[symbol] - first_row] = bars.resized(session.minutes).values
         return values
 
 

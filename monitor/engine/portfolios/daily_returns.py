@@ -11,9 +11,8 @@ from monitor.engine.portfolios.bar_cache import BarCache
 from monitor.engine.portfolios.grid import progress_at
 from monitor.engine.portfolios.market_data import MarketData, gather
 from monitor.market.calendars import Calendar
-from monitor.risk.ahead.state import STEP_MINUTES
 from monitor.risk.arrays import Floats
-from monitor.risk.method import WINDOW_REACH_SESSIONS
+from monitor.risk.method import MAX_GAP_MINUTES, WINDOW_REACH_SESSIONS
 from monitor.risk.path import SUSPECT_MOVE
 
 
@@ -111,7 +110,7 @@ def _is_known(cache: BarCache, start: int, end: int) -> NDArray[np.bool_]:
     is_known = np.ones(len(cache.rows), dtype=np.bool_)
     for index, elapsed in moments:
         returns = cache.summary(index).returns[:, :elapsed]
-        is_known &= ~np.isnan(returns[:, -STEP_MINUTES:]).all(axis=1)
+        is_known &= ~np.isnan(returns[:, -MAX_GAP_MINUTES:]).all(axis=1)
         is_known &= ~(np.abs(returns) > SUSPECT_MOVE).any(axis=1)
     (first, _), (last, _) = moments
     for index in range(first + 1, last + 1):

@@ -11,8 +11,7 @@ from itertools import compress
 import numpy as np
 
 from monitor.engine.ahead.results import SuspectSplit
-from monitor.engine.ahead.series import AheadSession
-from monitor.engine.portfolios.ahead import AheadModel
+from monitor.engine.portfolios.ahead import AheadModel, AheadSession
 from monitor.engine.portfolios.grid import Grid
 from monitor.engine.portfolios.measure import IMMATERIAL, MAX_UNMEASURED, Measure, shares_of
 from monitor.engine.portfolios.realized import line_status, realized
@@ -84,16 +83,15 @@ class FixedExposures:
     def walk(
         self, sessions: Sequence[int], when: Callable[[AheadSession], Ints]
     ) -> Iterator[tuple[AheadSession, Floats, Ints]]:
-        """From the first of these sessions to the last, as `engine.ahead.series.walk`."""
+        """From the first of these sessions to the last, as `AheadModel.walk`."""
         is_moving = self._weights != 0
         scale = float(np.abs(self._weights).sum()) or 1
         symbols = tuple(compress(self._lines.factors, is_moving))
         weights, levels = self._weights[is_moving] / scale, self._valuer.estimator.method.levels
         model = AheadModel(self._valuer.data, symbols, weights, self.basis.grid, sessions[0])
         for each, risk, qualities in model.walk(sessions[-1], levels, when):
-            returns = scale * each.returns
-            night = each.overnight._replace(gap=scale * each.overnight.gap)
-            yield each._replace(returns=returns, overnight=night), scale * risk, qualities
+            scaled = each._replace(returns=scale * each.returns, gap=scale * each.gap)
+            yield scaled, scale * risk, qualities
 
     def suspect_splits(self, sessions: Sequence[int]) -> Iterator[SuspectSplit]:
         """Those of its positions, from the first of these sessions to the last."""

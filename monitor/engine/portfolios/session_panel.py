@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from monitor.engine.portfolios.window import Window
 from monitor.market.calendars import Session
-from monitor.risk.ahead.state import STEP_MINUTES
 from monitor.risk.arrays import Floats, Ints
-from monitor.risk.method import Method
+from monitor.risk.method import MAX_GAP_MINUTES, Method
 from monitor.risk.path import SUSPECT_MOVE, fill_returns, has_open_and_close
 
 
@@ -88,7 +87,7 @@ class SessionPanel:
             opens=self.opens.copy(),
             closes=self.prices(minutes),
             first_priced=np.where(is_priced.any(axis=1), first, np.inf),
-            is_close_known=is_priced[:, -STEP_MINUTES:].any(axis=1) & is_sound,
+            is_close_known=is_priced[:, -MAX_GAP_MINUTES:].any(axis=1) & is_sound,
         )
 
     def prices(self, through: int) -> Floats:

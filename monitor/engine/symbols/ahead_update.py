@@ -8,7 +8,6 @@ import msgspec
 from monitor.engine.ahead.closes import OpenSession
 from monitor.engine.ahead.results import SuspectSplit
 from monitor.engine.ahead.schedules import following
-from monitor.engine.ahead.series import on_calendar
 from monitor.engine.results import agree
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import ChangeSet, Records
@@ -30,7 +29,11 @@ def update_ahead(
     are replaced even where the figures agree.
     """
     symbol, previous, last_figures = change.state.symbol, None, {}
-    for index, bars in on_calendar(calendar, sessions or _outdated_last(records, calendar)):
+    for own in sessions or _outdated_last(records, calendar):
+        session = calendar.sessions[index := calendar.index_of(own.day)]
+        if session.day != own.day:  # it has since been declared a closure
+            continue
+        bars = own.resized(session.minutes)
         previous = previous or records.close_before(bars.day)
         action = records.actions.get(bars.day)
         opened = OpenSession(calendar, index, bars.values[0, 0], previous, action)

@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from monitor.engine.ahead.closes import OpenSession
 from monitor.engine.results import LiveResult
 from monitor.engine.session_bars import SessionBars
 from monitor.engine.state import ChangeSet, Records
@@ -30,7 +31,7 @@ def intraday_rows(
     replay = SessionReplay(symbol, calendar, method, actions)
     for number, bars in enumerate(replay.sessions):
         marks, through = _marks(bars, every)
-        for elapsed, result in zip(marks.tolist(), replay.after(number, through), strict=True):
+        for elapsed, result in zip(marks.tolist(), replay.after(number, through)[1], strict=True):
             start = result.symbol, result.session, elapsed, result.minute
             for horizon, var, es, quality in _figures(result):
                 for figures in zip(method.levels, var, es, strict=True):
@@ -59,8 +60,8 @@ class SessionReplay(EmptyStore):
         row = group.buffers.allocate()
         self._tracker = SymbolTracker(symbol.state, calendar, group.buffers, row)
 
-    def after(self, number: int, through: Ints) -> list[LiveResult]:
-        """The live result of session `number` once each of `through` minutes have passed."""
+    def after(self, number: int, through: Ints) -> tuple[OpenSession, list[LiveResult]]:
+        """Session `number`, and its live result once each of `through` minutes have passed."""
         history, daily, tracker = self._symbol.history, self._symbol.daily[number], self._tracker
         assert history is not None
         known = Records(history[: number + 1], daily={daily.session: daily})
@@ -71,7 +72,8 @@ class SessionReplay(EmptyStore):
         tracker.summary = known.summary(daily.session)
         tracker.start(tracker.calendar.index_of(daily.session), self.sessions[number])
         tracker.close()
-        return live.after(self._group, tracker, through, self._estimator, self)
+        results = live.after(self._group, tracker, through, self._estimator, self)
+        return tracker.open_session(), results
 
     def bars(self, sessions: Collection[tuple[str, date]]) -> dict[tuple[str, date], SessionBars]:
         return {(symbol, day): self._by_day[day] for symbol, day in sessions}

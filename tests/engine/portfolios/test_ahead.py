@@ -4,7 +4,6 @@ from datetime import date
 import numpy as np
 import pytest
 
-from monitor.engine.ahead.series import symbol_sessions, walk
 from monitor.engine.portfolios.limits import RiskLimits
 from monitor.engine.portfolios.outcomes import outcome_of
 from monitor.engine.portfolios.window import Status
@@ -13,6 +12,7 @@ from monitor.market.actions import Action
 from monitor.risk.ahead.state import HORIZONS
 from monitor.risk.method import Quality
 from tests.support.bars import CALENDARS, joined, sessions, simulated
+from tests.support.paths import risk_after, sessions_of
 from tests.support.portfolios import (
     DEFAULTS,
     batch,
@@ -48,9 +48,7 @@ def symbols_own(symbol, elapsed):
         days.append(
             SessionBars(day.day, np.array([[today.open[0], *today.close], [0, *today.volume]]))
         )
-    each = (session for session, _ in symbol_sessions(symbol, CALENDARS.default, days, {}))
-    *_, (_, [risk], _) = walk(each, DEFAULTS.levels, lambda _: np.array([elapsed]))
-    return risk
+    return risk_after(sessions_of(days), elapsed, levels=DEFAULTS.levels)[0][-1, 0]
 
 
 @pytest.mark.parametrize("elapsed", [1, 47, 380])

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from monitor.market.actions import Overnight
 from monitor.risk.ahead.model import blank_state
 from monitor.risk.ahead.state import HALF_HOUR, ONE_DAY, TO_CLOSE
 from monitor.risk.ahead.tail import learn_surprise, read_tails, tail_priors
@@ -130,7 +129,7 @@ def test_a_halt_is_partial_and_does_not_lower_the_risk():
 
 
 def test_an_unknown_night_is_partial():
-    sessions = [*SESSIONS[:20], SESSIONS[20]._replace(overnight=Overnight(math.nan))]
+    sessions = [*SESSIONS[:20], SESSIONS[20]._replace(gap=math.nan)]
     assert risk_after(sessions, 100)[1][-2:, 0].tolist() == [Quality.OK, Quality.PARTIAL]
 
 
