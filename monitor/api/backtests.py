@@ -5,7 +5,7 @@ from datetime import date
 from functools import partial
 from typing import Unpack
 
-from monitor.api.feedback import report, tracked
+from monitor.api.feedback import progress, report, tracked
 from monitor.api.horizons import chosen_horizons, portfolio_samples, symbol_samples
 from monitor.api.portfolios import Positions, backtest_batch, daily_histories, read_portfolios
 from monitor.api.reading import BarSet, FilePath, Origin, ReadingKeywords, actions_of, as_bar_set
@@ -13,6 +13,7 @@ from monitor.api.symbols import DEFAULT_METHOD, closed_sessions
 from monitor.backtesting import samples
 from monitor.backtesting.custom import UserForecasters, adapted
 from monitor.backtesting.result import BacktestResult
+from monitor.backtesting.sample import BacktestSample
 from monitor.errors import RiskmonError, setting
 from monitor.files import Note
 from monitor.market.periods import period_of
@@ -67,9 +68,9 @@ def backtest(
     if not bars.is_given:
         if store is None:
             raise RiskmonError(f"nothing to score; give bar files, or {setting('store', 'URL')}")
-        from monitor.api.store_backtests import score_store  # SQLAlchemy is slow to load
+        from monitor.api.store_backtests import read_store  # SQLAlchemy is slow to load
 
-        return score_store(
+        found, source = read_store(
             store,
             method.forecasters,
             ahead,
@@ -79,6 +80,7 @@ def backtest(
             has_positions=positions is not None,
             in_sample=in_sample,
         )
+        return _result(found, source, in_sample)
     if store is not None:
         report(Note("scoring the files; the store is read only when no file is given", True))
     listed = actions_of(actions, bars)
@@ -88,10 +90,10 @@ def backtest(
         batch, held, weights = backtest_batch(given, bars, method, period, listed)
         source = f"{source} {weights}"
         if ahead:
-            return BacktestResult(list(portfolio_samples(batch, held, ahead, period)), source)
+            return _result(portfolio_samples(batch, held, ahead, period), source)
         histories = list(daily_histories(batch, held))
     elif ahead:
-        return BacktestResult(list(symbol_samples(bars, method, listed, ahead, period)), source)
+        return _result(symbol_samples(bars, method, listed, ahead, period), source)
     else:
         named = bars.calendars.named
         histories = [
@@ -99,4 +101,10 @@ def backtest(
         ]
     run = samples.in_sample if in_sample else partial(samples.walk_forward, others=others)
     found = [run(own, method, calendar, period) for own, calendar in tracked("scoring", histories)]
-    return BacktestResult(found, source, in_sample)
+    return _result(found, source, in_sample)
+
+
+def _result(
+    found: Iterable[BacktestSample], source: str, in_sample: bool = False
+) -> BacktestResult:
+    return BacktestResult(list(found), source, in_sample, partial(progress, "testing"))

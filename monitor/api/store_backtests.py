@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterable, Sequence
 
 from monitor.api.feedback import report
 from monitor.backtesting import stored
-from monitor.backtesting.result import BacktestResult
 from monitor.backtesting.sample import BacktestSample
 from monitor.backtesting.samples import REALIZED
 from monitor.engine.ahead.results import AHEAD
@@ -16,7 +15,7 @@ from monitor.risk.ahead.state import Horizon
 from monitor.store import Database
 
 
-def score_store(
+def read_store(
     url: str,
     forecasters: Collection[str],
     horizons: Sequence[Horizon],
@@ -26,7 +25,8 @@ def score_store(
     portfolios: bool,
     has_positions: bool,
     in_sample: bool,
-) -> BacktestResult:
+) -> tuple[list[BacktestSample], str]:
+    """The samples, and a sentence on where their figures come from."""
     if horizons and horizons[0] != "1d":
         cure = f"give bar files, or {setting('horizons', '1d')}"
         raise RiskmonError(f"a store keeps no {horizons[0]} figures; {cure}")
@@ -53,7 +53,7 @@ def score_store(
             source = "The figures are the store's, made with its own settings and levels."
         samples = list(found)
     report(Note(source))
-    return BacktestResult(samples, source, in_sample)
+    return samples, source
 
 
 def _are_portfolios_meant(database: Database, is_asked: bool, has_positions: bool) -> bool:

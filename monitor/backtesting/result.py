@@ -1,6 +1,6 @@
 """The outcome of a backtest, as a user gets it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from functools import cached_property
 from operator import attrgetter
@@ -31,10 +31,14 @@ class BacktestResult:
     """
 
     def __init__(
-        self, samples: Sequence[BacktestSample], source: str, in_sample: bool = False
+        self,
+        samples: Sequence[BacktestSample],
+        source: str,
+        in_sample: bool = False,
+        progress: Callable[[int, int], None] = lambda *_: None,
     ) -> None:
         self._samples, self._source, self._in_sample = samples, source, in_sample
-        self._scores = score_all(samples)
+        self._scores = score_all(samples, progress)
         if not self._scores:
             raise RiskmonError(why_no_days(samples))
         columns = IN_SAMPLE_COLUMNS if in_sample else [field.name for field in fields(Score)]

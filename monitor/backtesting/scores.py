@@ -1,8 +1,11 @@
 """From forecasts beside the returns that followed, to one row of statistics for each."""
 
 import math
-from collections.abc import Iterator, Sequence
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import product
 from typing import Final
 
 import numpy as np
@@ -21,6 +24,8 @@ from monitor.risk.traffic_light import Light, traffic_light
 REFERENCE: Final = "ar1"
 # With fewer, a VaR that is far too mild passes Kupiec's test, and even has the lowest loss.
 MIN_EXPECTED_BREACHES = 5
+# The bootstrap is most of a long backtest, and runs outside Python's lock. Each has its own seed.
+_THREADS = min(os.cpu_count() or 1, 4)
 
 
 def reference_for(horizon: Horizon | None) -> str:
@@ -54,29 +59,37 @@ class Score:
     effective_days: int
 
 
-def score_all(samples: Sequence[BacktestSample]) -> list[Score]:
+def score_all(
+    samples: Sequence[BacktestSample], progress: Callable[[int, int], None] = lambda *_: None
+) -> list[Score]:
     """The scores of each sample that has days, then those of each horizon's pool of several.
 
-    All have the same levels.
+    All have the same levels. `progress` is told how many scores are made, and of how many.
     """
     scored = [sample for sample in samples if len(sample.days)]
-    scores = [score for sample in scored for score in _scores(sample, symbols=1)]
+    groups = [(sample, 1) for sample in scored]
     for horizon in None, *HORIZONS:
         if len(alike := [sample for sample in scored if sample.horizon == horizon]) > 1:
-            scores += _scores(pooled(alike), len(alike))
-    return scores
+            groups.append((pooled(alike), len(alike)))
+    cases = [
+        (sample, forecaster, column, symbols)
+        for sample, symbols in groups
+        for forecaster, column in product(sample.forecasts, range(len(sample.levels)))
+    ]
+    scores: list[Score | None] = []
+    with ThreadPoolExecutor(_THREADS) as threads:
+        for score in threads.map(lambda case: _score(*case), cases):
+            scores.append(score)
+            progress(len(scores), len(cases))
+    return list(filter(None, scores))
 
 
-def _scores(sample: BacktestSample, symbols: int) -> Iterator[Score]:
-    by_level = [sample.where_issued(column) for column in range(len(sample.levels))]
-    for forecaster in sample.forecasts:
-        for column, issued in enumerate(by_level):
-            if len(issued.days):
-                yield _score(issued, forecaster, column, symbols)
-
-
-def _score(sample: BacktestSample, forecaster: str, column: int, symbols: int) -> Score:
+def _score(sample: BacktestSample, forecaster: str, column: int, symbols: int) -> Score | None:
+    """None if no day has figures at that level."""
+    sample = sample.where_issued(column)
     level, days = sample.levels[column], len(sample.days)
+    if not days:
+        return None
     var = sample.forecasts[forecaster][:, 0, column]
     breached = sample.breached(forecaster, column)
     breaches = int(breached.sum())

@@ -65,8 +65,8 @@ def test_each_long_function_tells_its_stages(tmp_path):
     for call, last in (
         (lambda: monitor.estimate(bars), "estimating"),
         (lambda: monitor.intraday(bars, every=390), "following each day"),
-        (lambda: monitor.backtest(bars), "scoring"),
-        (lambda: monitor.backtest(bars, horizons="30m", positions=positions), "scoring"),
+        (lambda: monitor.backtest(bars), "testing"),
+        (lambda: monitor.backtest(bars, horizons="30m", positions=positions), "testing"),
         (lambda: monitor.portfolio_risk(positions, bars), "valuing"),
     ):
         with sent_to(stages := Stages()):

@@ -14,7 +14,7 @@ from scipy.special import stdtr
 from monitor.risk.arrays import Floats, Ints
 
 _DRAWS = 10_000
-_DRAWS_AT_ONCE = 1_000
+_DRAWS_AT_ONCE = 250
 _SEED = 0
 
 
