@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from monitor.cli.demo.broker import embedded_broker
+from monitor.demo.broker import embedded_broker
 from monitor.kafka.config import KafkaConfig
 from tests.support.kafka import ApacheKafka, fetch_jars
 from tests.support.needs import EVERYTHING_REQUIRED, need

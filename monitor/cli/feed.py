@@ -22,9 +22,7 @@ from monitor.cli.signals import run_until_signalled
 from monitor.errors import RiskmonError, settings_as_flags
 
 if TYPE_CHECKING:
-    from monitor.kafka.config import KafkaConfig
-    from monitor.market.calendars import Calendars
-    from producers.feeds.feed import Feed
+    from producers.feeds.feed import FeedSettings
     from producers.feeds.vendor import Vendor
 
 Symbols = Annotated[list[str], typer.Argument(metavar="SYMBOL", help="In the vendor's spelling.")]
@@ -71,17 +69,16 @@ class FeedRequest:
     calendars: CalendarOptions
     kafka: KafkaOptions
 
-    def build(self, broker: "KafkaConfig", topic: str, calendars: "Calendars") -> "Feed":
-        from producers.feeds.feed import Feed, FeedSettings
+    def settings(self, topic: str) -> "FeedSettings":
+        from producers.feeds.feed import FeedSettings
 
-        settings = FeedSettings(
+        return FeedSettings(
             symbols=self.symbols,
             topic=topic,
             history_days=self.options.history,
             silence_seconds=self.options.feed_silence,
             buffer_bars=self.options.feed_buffer,
         )
-        return Feed(self.vendor, broker, calendars, settings)
 
 
 def _run(request: FeedRequest | None) -> None:
@@ -89,9 +86,10 @@ def _run(request: FeedRequest | None) -> None:
     import asyncio
 
     from monitor.serving import Listener, serving
+    from producers.feeds.feed import Feed
     from producers.feeds.metrics import feed_application
 
-    async def until_signalled(live: "Feed", address: Listener) -> None:
+    async def until_signalled(live: Feed, address: Listener) -> None:
         stop = asyncio.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
@@ -101,8 +99,8 @@ def _run(request: FeedRequest | None) -> None:
     if request:
         with settings_as_flags():
             address = listener(request.options.http, request.options.http_token)
-            kafka = request.kafka
-            live = request.build(kafka.build(), kafka.bars_topic, request.calendars.build())
+            kafka, settings = request.kafka, request.settings(request.kafka.bars_topic)
+            live = Feed(request.vendor, kafka.build(), request.calendars.build(), settings)
             asyncio.run(until_signalled(live, address))
 
 

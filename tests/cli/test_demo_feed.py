@@ -25,7 +25,7 @@ from tests.support.command import riskmon
 
 ALWAYS = Calendar("24/7")
 SHORT_LIVED_BROKERS = (
-    "from monitor.cli import app; from monitor.cli.demo import sources;"
+    "from monitor.cli import app; from monitor.demo import sources;"
     "sources.BROKER_SECONDS = 4; app.main()"
 )
 

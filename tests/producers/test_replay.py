@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from monitor.cli.demo.broker import embedded_broker
+from monitor.demo.broker import embedded_broker
 from monitor.errors import RiskmonError
 from monitor.files import ReadOptions, read_bars
 from monitor.kafka.codec import decode

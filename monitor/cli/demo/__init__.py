@@ -1,1 +1,1 @@
-"""`riskmon demo`: the embedded broker, the monitor and a replay, in one command."""
+"""`riskmon demo`: its options and its live table."""

@@ -1,3 +1,4 @@
+import logging
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -7,7 +8,6 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.demo.broker import broker_program
 from monitor.cli.demo.feed import parse_feed
 from monitor.cli.files import FileOptions, read_actions
 from monitor.cli.options import (
@@ -23,7 +23,9 @@ from monitor.cli.output import note
 from monitor.cli.portfolio.options import LimitOptions, ServiceOptions
 from monitor.cli.portfolio.stress import StressOptions
 from monitor.cli.replay import parse_speed
+from monitor.cli.service import WaitOptions
 from monitor.cli.signals import run_until_signalled
+from monitor.demo.broker import broker_program
 from monitor.errors import RiskmonError
 
 _REPLAY_MINUTE_WAIT = 0.5
@@ -65,13 +67,18 @@ def demo(
     broker_program()  # its absence should not wait for the compiler
     note("starting; the first run compiles the estimator, which can take a minute")
 
-    from monitor.cli.demo import simulation
-    from monitor.cli.demo.running import TOPIC, Demo
-    from monitor.cli.demo.sources import BarSource, LiveFeed, Replay
+    from monitor.cli.demo.table import Screen
+    from monitor.demo import simulation
+    from monitor.demo.running import TOPIC, Demo
+    from monitor.demo.sources import BarSource, LiveFeed, Replay
     from monitor.store import Database, Store, leases
 
     calendars = (request.calendars if request else exchanges).build()
-    source: BarSource | None = LiveFeed(request, calendars, once) if request else None
+    source: BarSource | None = None
+    if request:
+        source = LiveFeed(request.vendor, request.settings(TOPIC), calendars, once)
+    for package in ("monitor", "producers"):
+        logging.getLogger(package).setLevel(logging.WARNING)
     with ExitStack() as stack:
         if files:
             recorded = stack.enter_context(reading.open(files, calendars))
@@ -88,9 +95,10 @@ def demo(
         source = source or Replay(simulation.market(results, calendars), pace, simulation.TITLE)
         limits = replace(limits, limit_horizon=limits.limit_horizon or "1d")
         service = ServiceOptions() if feed else ServiceOptions(minute_wait=_REPLAY_MINUTE_WAIT)
-        held = partial(service.build, positions, reading, limits, stress) if positions else None
+        build = partial(service.build, waits=WaitOptions())
+        held = partial(build, positions, reading, limits, stress) if positions else None
         # Something else on the usual port is no reason to refuse a first try.
         running = Demo(source, results, calendars, held, address, any_port=http == DEFAULT_HTTP)
-        finished = run_until_signalled(running.play(once))
+        finished = run_until_signalled(running.play(once, Screen(source).show))
     if once and not finished:
         raise typer.Exit(_INTERRUPTED)

@@ -1,22 +1,64 @@
 """The demo's tables: the riskiest symbols at the smallest level, and the portfolios."""
 
+import asyncio
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Awaitable, Sequence
+from dataclasses import dataclass
+from typing import NoReturn
 
 from rich import box
+from rich.console import Group
+from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from monitor.cli.output import note
+from monitor.demo.sources import BarSource
 from monitor.service.page.rows import Row, Selection, ranked, rows_of
 from monitor.service.portfolios.service import PortfolioService
 from monitor.service.symbols.service import SymbolService
+from monitor.tasks import race
 
+_REFRESH_SECONDS = 0.25
 _PORTFOLIO_ROWS = 5
 _STYLES = {"warning": "bold yellow", "breach": "bold red"}
 
 
-def risk_table(monitor: SymbolService, title: str, most: int) -> Table:
+@dataclass
+class Screen:
+    """The tables: redrawn in place on a terminal, and elsewhere printed once, at the end."""
+
+    source: BarSource
+    _url: str = ""
+
+    async def show(
+        self,
+        url: str,
+        monitor: SymbolService,
+        portfolios: PortfolioService | None,
+        sending: Awaitable[None],
+    ) -> None:
+        def draw() -> None:
+            below = [_portfolio_table(portfolios)] if portfolios else []
+            rows = max(live.console.height - 10 - sum(table.row_count + 6 for table in below), 8)
+            symbols = _risk_table(monitor, f"{self.source.title}: {self.source.progress()}", rows)
+            live.update(Group(symbols, *below), refresh=True)
+
+        async def redraw() -> NoReturn:
+            while True:
+                draw()
+                await asyncio.sleep(_REFRESH_SECONDS)
+
+        if url != self._url:
+            self._url = url
+            note(f"riskmon demo on {url}/  (Ctrl-C stops it)")
+        with Live(auto_refresh=False, redirect_stderr=False) as live:
+            await race(sending, redraw())
+            draw()
+
+
+def _risk_table(monitor: SymbolService, title: str, most: int) -> Table:
     method, freshness = monitor.settings.method, monitor.settings.freshness
     selection = Selection(method, method.levels[-1], method.forecasters[0])
     rows = list(rows_of(monitor.trackers(), selection, freshness, time.time()))
@@ -32,7 +74,7 @@ def risk_table(monitor: SymbolService, title: str, most: int) -> Table:
     return table
 
 
-def portfolio_table(service: PortfolioService) -> Table:
+def _portfolio_table(service: PortfolioService) -> Table:
     level, entries = service.settings.limits.level, list(service.snapshots.entries(time.time()))
     caption = f"Money, at the {level * 100:g}% level."
     if len(entries) > _PORTFOLIO_ROWS:

@@ -5,13 +5,13 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from monitor.cli.feed import FeedRequest
 from monitor.errors import RiskmonError
 from monitor.market.calendars import Calendars
 from monitor.service.symbols.settings import SymbolSettings
 from monitor.tasks import race
-from producers.feeds.feed import Feed
+from producers.feeds.feed import Feed, FeedSettings
 from producers.feeds.status import Outcome
+from producers.feeds.vendor import Vendor
 from producers.replay import Source, replay
 
 IsProcessed = Callable[[int], bool]
@@ -52,10 +52,12 @@ class Replay:
 class LiveFeed:
     """A vendor's bars. Each `send` lasts a day or, with `once`, until the history is processed."""
 
-    def __init__(self, request: FeedRequest, calendars: Calendars, once: bool) -> None:
-        _check_size(request, calendars)
-        self.title = f"live from {request.vendor.name}"
-        self._request = request
+    def __init__(
+        self, vendor: Vendor, settings: FeedSettings, calendars: Calendars, once: bool
+    ) -> None:
+        _check_size(settings, calendars)
+        self.title = f"live from {vendor.name}"
+        self._vendor, self._settings = vendor, settings
         self._seconds = 0 if once else BROKER_SECONDS
         self._feed: Feed | None = None
 
@@ -66,8 +68,8 @@ class LiveFeed:
         return f"{_delivered(self._feed):,} bars" + (f", {problem}" if problem else "")
 
     async def send(self, settings: SymbolSettings, is_processed: IsProcessed) -> None:
-        request, end = self._request, time.monotonic() + self._seconds
-        self._feed = feed = request.build(settings.broker, settings.topics.bars, settings.calendars)
+        own, end = self._settings, time.monotonic() + self._seconds
+        self._feed = feed = Feed(self._vendor, settings.broker, settings.calendars, own)
 
         def may_end() -> bool:
             # Only then does the store hold every bar so far, which the broker takes with it.
@@ -75,8 +77,7 @@ class LiveFeed:
             return time.monotonic() >= end and is_current and is_processed(_delivered(feed))
 
         await race(feed.run(asyncio.Event()), until(may_end))
-        history = min(request.options.history, 1)
-        self._request = replace(request, options=replace(request.options, history=history))
+        self._settings = replace(own, history_days=min(own.history_days, 1))
 
 
 BarSource = Replay | LiveFeed
@@ -91,9 +92,9 @@ def _delivered(feed: Feed) -> int:
     return feed.status.bars[Outcome.DELIVERED]
 
 
-def _check_size(request: FeedRequest, calendars: Calendars) -> None:
-    sessions = request.options.history + 2  # with today's, and the one that a day reaches into
-    bars = sessions * sum(calendars.for_symbol(s).longest_session for s in request.symbols)
+def _check_size(settings: FeedSettings, calendars: Calendars) -> None:
+    sessions = settings.history_days + 2  # with today's, and the one that a day reaches into
+    bars = sessions * sum(calendars.for_symbol(s).longest_session for s in settings.symbols)
     if bars > MOST_BARS:
         raise RiskmonError(
             f"this feed could bring {bars:,} bars, and the demo's broker holds {MOST_BARS:,}; put "
