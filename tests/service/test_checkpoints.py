@@ -1,6 +1,7 @@
-"""A checkpoint in slices: what each stores, and what goes on between them."""
+"""Checkpoints in slices and estimates in parts: what each holds, and what goes on between."""
 
 import asyncio
+from functools import partial
 
 import pytest
 
@@ -10,11 +11,14 @@ from monitor.kafka.publisher import keyed_bars
 from monitor.market.calendars import Calendars
 from monitor.service.metrics import Metrics
 from monitor.service.symbols import checkpoints
+from monitor.service.symbols import service as serving
 from monitor.service.symbols.processor import SymbolProcessor
 from monitor.service.symbols.service import SymbolService
 from monitor.service.symbols.settings import SymbolSettings
 from monitor.store import Database, FencedError, Store, StoreUnavailableError, leases
 from monitor.tasks import race
+from tests.service.rig import eventually
+from tests.service.services import symbol_service
 from tests.support.bars import CALENDARS, simulated
 from tests.support.stepped import DEFAULTS, expected, stored
 
@@ -128,3 +132,19 @@ async def test_another_calendar_gets_live_estimates_during_a_close(sqlite_rig, m
         closed = asyncio.to_thread(rig.read, "daily", lambda closes: len(closes) == 40)
         await race(service.run(), closed)
     assert min(left) > 1
+
+
+async def test_every_part_of_the_live_estimates_is_sent_and_counted(sqlite_rig, monkeypatch):
+    monkeypatch.setattr(serving, "_ESTIMATES_AT_ONCE", 3)
+    rig, names = sqlite_rig, [f"S{number}" for number in range(8)]
+    await asyncio.to_thread(rig.send, simulated(count=1, symbols=names)[: 8 * 100])
+
+    def check():
+        sent = rig.read("live", lambda all_: sum(m["elapsed"] == 100 for m in all_) >= 8)
+        assert sorted(m["symbol"] for m in sent if m["elapsed"] == 100) == names
+        count = partial(service.metrics.registry.get_sample_value, "riskmon_live_estimates_total")
+        eventually(lambda: count() == len(sent), "each estimate counted")
+
+    with Database(rig.store_url) as database:
+        service = symbol_service(rig, database)
+        await race(service.run(), asyncio.to_thread(check))
