@@ -14,8 +14,8 @@ EstimatorName = Literal["rrm", "rq"]
 
 # How many sessions back a live window may reach.
 WINDOW_REACH_SESSIONS = 5
-
-
+# With a smaller share of its minutes covered by bars, a session is `insufficient`.
+MIN_COVERAGE = 0.2
 # A session with more minutes in a row without a bar is `partial`, and an older price is no close.
 MAX_GAP_MINUTES = 30
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.compiled import compiled
-from monitor.risk.method import MAX_GAP_MINUTES, Quality
+from monitor.risk.method import MAX_GAP_MINUTES, MIN_COVERAGE, Quality
 from monitor.risk.moving_average import fit_moving_average
 from monitor.risk.path import (
     count_bars,
@@ -23,8 +23,7 @@ from monitor.risk.unit_sum import read_table
 QUALITY, COVERAGE, REVERSALS, STEPS, NU, SIGMA, PHI, RISK = range(8)
 # A price that comes back to where it was leaves only rounding; no real tick is this small.
 ZERO = 1e-13
-_MIN_COVERAGE = 0.2
-_MIN_BARS = 12  # that coverage of the shortest window, an hour
+_MIN_BARS = 12  # the least coverage of the shortest window, an hour
 
 
 @compiled
@@ -100,7 +99,7 @@ def _grade(
     zeros = 0
     for step in range(len(sampled)):
         zeros += abs(sampled[step]) < ZERO
-    if coverage < _MIN_COVERAGE or bars < _MIN_BARS or 2 * zeros > len(sampled):
+    if coverage < MIN_COVERAGE or bars < _MIN_BARS or 2 * zeros > len(sampled):
         return Quality.INSUFFICIENT, coverage
     if first_suspect(returns) >= 0:
         return Quality.SUSPECT_PRICES, coverage

@@ -23,11 +23,10 @@ from monitor.risk.method import Method
 from monitor.store import fingerprint, portfolio_schema, queries
 from monitor.store.database import Database
 from monitor.store.portfolio_results import ResultWriter
-from monitor.store.schema import Query, Row, daily_revisions, partitions, session_bars
+from monitor.store.schema import daily_revisions, partitions, session_bars
 
 _log = logging.getLogger(__name__)
 _names = portfolio_schema.names
-_SYMBOLS_PER_QUERY = 500
 
 
 class PortfolioStore:
@@ -57,16 +56,20 @@ class PortfolioStore:
 
     def first_day(self, symbols: Collection[str]) -> date | None:
         """The oldest session of which any of these symbols has bars."""
-        query = sa.select(sa.func.min(session_bars.c.session))
-        rows = self._rows_of(symbols, session_bars, query)
-        return min((day for (day,) in rows if day), default=None)
+        bars = session_bars.c
+        query = sa.select(sa.func.min(bars.session)).where(bars.symbol.in_(queries.SYMBOLS))
+        with self._database.reading() as connection:
+            rows = queries.rows_of(connection, query, list(symbols))
+            return min((day for (day,) in rows if day), default=None)
 
     def revision_counts(self, symbols: Collection[str], since: date) -> dict[date, int]:
         """By session, the number of these symbols' daily rows. Every correction adds to it."""
-        session, counts = daily_revisions.c.session, Counter[date]()
-        query = sa.select(session, sa.func.count()).where(session >= since).group_by(session)
-        for day, count in self._rows_of(symbols, daily_revisions, query):
-            counts[day] += count
+        daily, counts = daily_revisions.c, Counter[date]()
+        query = sa.select(daily.session, sa.func.count()).group_by(daily.session)
+        query = query.where(daily.symbol.in_(queries.SYMBOLS), daily.session >= since)
+        with self._database.reading() as connection:
+            for day, count in queries.rows_of(connection, query, list(symbols)):
+                counts[day] += count
         return counts
 
     def offsets(self, topic: str) -> dict[int, int]:
@@ -120,14 +123,6 @@ class PortfolioStore:
     def _writer(self) -> Iterator[ResultWriter]:
         with self._database.writing() as connection:
             yield ResultWriter(connection, self._levels, self.fingerprint)
-
-    def _rows_of(self, symbols: Collection[str], table: sa.Table, query: Query) -> Iterator[Row]:
-        """The query's rows for a few hundred of these symbols at a time."""
-        names = list(symbols)
-        with self._database.reading() as connection:
-            for start in range(0, len(names), _SYMBOLS_PER_QUERY):
-                some = names[start : start + _SYMBOLS_PER_QUERY]
-                yield from connection.execute(query.where(table.c.symbol.in_(some)))
 
     def _owner(self, stored_as: str, name: str) -> tuple[str, str]:
         """The group and the name behind a stored name. A free one becomes ours."""

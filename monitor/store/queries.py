@@ -23,27 +23,27 @@ from monitor.store import schema
 from monitor.store.schema import Query, Row
 
 _SYMBOLS_PER_QUERY = 500
-_SYMBOLS: sa.BindParameter[list[str]] = sa.bindparam("symbols", expanding=True)
+SYMBOLS: sa.BindParameter[list[str]] = sa.bindparam("symbols", expanding=True)
 _DAY: sa.BindParameter[date] = sa.bindparam("day", type_=sa.Date)
 
 
 def _since(table: sa.Table) -> Query:
-    return table.select().where(table.c.symbol.in_(_SYMBOLS) & (table.c.session >= _DAY))
+    return table.select().where(table.c.symbol.in_(SYMBOLS) & (table.c.session >= _DAY))
 
 
 _symbols, _bars, _history = schema.symbols, schema.session_bars, schema.history
 _daily, _forecasts = schema.daily_revisions, schema.forecast_revisions
 
-_IS_WANTED = _symbols.c.symbol.in_(_SYMBOLS)
+_IS_WANTED = _symbols.c.symbol.in_(SYMBOLS)
 _STATES = sa.select(*(each for each in _symbols.c if each.name != "summary")).where(_IS_WANTED)
 _SUMMARIES = sa.select(*_symbols.c["symbol", "summary"]).where(
     _IS_WANTED, _symbols.c.summary.is_not(None)
 )
-_BARS_ON = _bars.select().where(_bars.c.symbol.in_(_SYMBOLS), _bars.c.session == _DAY)
+_BARS_ON = _bars.select().where(_bars.c.symbol.in_(SYMBOLS), _bars.c.session == _DAY)
 _BARS_SINCE = _since(_bars)
 _HISTORY = (
     sa.select(*_history.c["symbol", "records"])
-    .where(_history.c.symbol.in_(_SYMBOLS))
+    .where(_history.c.symbol.in_(SYMBOLS))
     .order_by(_history.c.symbol, _history.c.year)
 )
 _DAILY = (
@@ -86,7 +86,7 @@ def state_of(row: Row) -> SymbolState:
 
 
 def state_rows(connection: sa.Connection, symbols: Collection[str]) -> list[Row]:
-    return list(_rows(connection, _STATES, list(symbols)))
+    return list(rows_of(connection, _STATES, list(symbols)))
 
 
 def bars(
@@ -107,7 +107,7 @@ def summaries(
     connection: sa.Connection, last_closed: Mapping[str, date]
 ) -> dict[str, SymbolSummary]:
     found = {}
-    for symbol, packed in _rows(connection, _SUMMARIES, list(last_closed)):
+    for symbol, packed in rows_of(connection, _SUMMARIES, list(last_closed)):
         with suppress(msgspec.DecodeError):  # another version's, which is simply made again
             found[symbol] = _decode_summary(packed)
     since = [(symbol, last_closed[symbol]) for symbol in found]
@@ -154,7 +154,7 @@ def histories(
 ) -> dict[str, History]:
     return {
         symbol: np.frombuffer(bytearray().join([year for _, year in years]), dtype=record_type)
-        for symbol, years in groupby(_rows(connection, _HISTORY, list(symbols)), itemgetter(0))
+        for symbol, years in groupby(rows_of(connection, _HISTORY, list(symbols)), itemgetter(0))
     }
 
 
@@ -177,9 +177,10 @@ def _grouped(rows: Iterable[Row], *key: str) -> Iterator[list[dict[str, Any]]]:
     return (list(group) for _, group in groupby(named, itemgetter(*key)))
 
 
-def _rows(
+def rows_of(
     connection: sa.Connection, query: Query, symbols: list[str], **values: date
 ) -> Iterator[Row]:
+    """The query's rows, with a few hundred of these at a time as its `SYMBOLS`."""
     for start in range(0, len(symbols), _SYMBOLS_PER_QUERY):
         some = symbols[start : start + _SYMBOLS_PER_QUERY]
         yield from connection.execute(query, {"symbols": some, **values}).all()
@@ -193,7 +194,7 @@ def _rows_by_day(
     for symbol, day in wanted:
         symbols[day].append(symbol)
     for day, some in symbols.items():
-        yield from _rows(connection, query, some, day=day)
+        yield from rows_of(connection, query, some, day=day)
 
 
 def _unpack_bars(day: date, packed: bytes) -> SessionBars:

@@ -10,9 +10,9 @@ from monitor.engine.portfolios.grid import Grid, openings, pieces
 from monitor.engine.portfolios.market_data import Listing
 from monitor.engine.portfolios.measure import IMMATERIAL
 from monitor.risk.arrays import Floats
+from monitor.risk.method import MIN_COVERAGE
 from monitor.risk.weighted_sums import add_to_path, products_with_path, synchronised
 
-_MIN_COVERAGE = 0.2
 _ROUNDING = 1e-8  # what legs that cancel leave of returns kept in single precision
 
 
@@ -84,7 +84,7 @@ def path_of(
             elif len(steps):
                 without_gap += sizes[places][known == 0].sum()
             runs.append((int(piece.is_night), places, (block, rows, start, steps)))
-        is_lacking[places] = bars < _MIN_COVERAGE * minutes
+        is_lacking[places] = bars < MIN_COVERAGE * minutes
         counts[:, places] = openings(grid, cache.calendar, index)[:, : 1 + elapsed].sum(1)[:, None]
 
     path[np.abs(path) < _ROUNDING] = 0
