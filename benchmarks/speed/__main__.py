@@ -39,6 +39,7 @@ def main() -> None:
     parser.add_argument("--bursts", type=int, default=15)
     parser.add_argument("--rows", type=int, default=250, help="sessions of result rows stored")
     parser.add_argument("--postgres", action="store_true", help="in place of SQLite")
+    parser.add_argument("--cold", action="store_true", help="read SQLite from the disk")
     parser.add_argument("--workers", type=int, help="also run this many, on PostgreSQL")
     parser.add_argument("--against", type=Path, help="also run this checkout of another version")
     parser.add_argument("--wait-for", type=Path, help="build the stores, then wait for this file")
@@ -47,6 +48,8 @@ def main() -> None:
         parser.error(f"no part is named {unknown.pop()}")
     if options.workers and not options.postgres:
         parser.error("--workers needs --postgres")
+    if options.cold and options.postgres:
+        parser.error("--cold needs SQLite")
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}")
     # Commands run as an installed copy does: from bytecode, and with buffered output.
     for variable in ("PYTHONDONTWRITEBYTECODE", "PYTHONUNBUFFERED"):
@@ -71,7 +74,7 @@ async def _measure_services(options: argparse.Namespace, folder: Path) -> None:
 
         def deploy(name: str, checkout: Path = ROOT, workers: int = 1) -> Deployment:
             store = server.new_database() if server else f"sqlite:///{folder}/{name}.db"
-            deployment = Deployment(name, checkout.resolve(), store, folder, workers)
+            deployment = Deployment(name, checkout.resolve(), store, folder, workers, options.cold)
             stack.callback(deployment.kill)
             return deployment
 
@@ -95,6 +98,7 @@ async def _measure_services(options: argparse.Namespace, folder: Path) -> None:
                     await stream.backlog(clients, monitors, options.symbols, folder)
                     _print_figures(monitors)
             if holder:
+                await holder.set_cache()
                 await portfolios.live_day(clients, holder, options.bursts)
                 print(f"\n{portfolios.PORTFOLIOS} portfolios of {portfolios.POSITIONS} positions")
                 _print_figures([holder])
@@ -121,8 +125,6 @@ async def _fill(
     print("The stores are built", flush=True)
     while options.wait_for and not options.wait_for.exists():  # noqa: ASYNC110
         await asyncio.sleep(1)
-    for deployment, *_ in sizes:
-        await asyncio.to_thread(market.read_through, deployment.store)
     print(f"Measuring, at a load of {os.getloadavg()[0]:.2f}", flush=True)
 
 

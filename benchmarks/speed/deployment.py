@@ -33,6 +33,7 @@ class Deployment:
     store: str
     folder: Path
     workers: int = 1
+    cold: bool = False
     figures: dict[str, float] = field(default_factory=dict)
     monitors: list[RunningMonitor] = field(default_factory=list)
 
@@ -65,6 +66,10 @@ class Deployment:
 
         await asyncio.to_thread(eventually, is_done, "the open session")
         self.stop()
+
+    async def set_cache(self) -> None:
+        """Just before a step that reads the store, as a virtual machine may drop idle pages."""
+        await asyncio.to_thread(market.evict if self.cold else market.read_through, self.store)
 
     def start(self, clients: Clients, workers: int | None = None) -> None:
         flags = "--group", self.topic, "--max-symbols", "1000000"

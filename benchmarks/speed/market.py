@@ -17,6 +17,7 @@ ORIGINALS = [f"S{number}" for number in range(10)]
 HISTORY = 1260
 DAYS = sessions("2020-09-01", HISTORY + 3)
 _WITH_BARS = ("session_bars", "ahead_closes")
+_APPENDED_TO = {"daily_revisions", "forecast_revisions", "ahead_revisions", *_WITH_BARS}
 SIMULATOR = SimulatedMarket(DAYS, ORIGINALS)
 
 
@@ -89,8 +90,17 @@ def read_through(url: str) -> None:
     engine = _engine(url)
     with engine.connect() as connection:
         connection.exec_driver_sql("SELECT max(length(substr(records, 2))) FROM history")
+        for table in _APPENDED_TO & {*sa.inspect(connection).get_table_names()}:
+            newest = f"SELECT max(session) FROM {table} WHERE symbol = symbols.symbol"
+            connection.exec_driver_sql(f"SELECT max(({newest})) FROM symbols")
         connection.exec_driver_sql("SELECT max(length(substr(bars, 2))) FROM session_bars")
     engine.dispose()
+
+
+def evict(url: str) -> None:
+    """Drop an SQLite store from the operating system's cache."""
+    with Path(url.removeprefix("sqlite:///")).open("rb") as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _engine(url: str) -> sa.Engine:

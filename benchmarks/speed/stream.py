@@ -30,6 +30,7 @@ async def live_day(
     """From `bursts` minutes before a close, through the next session's first minute."""
     minutes, keys = market.minutes(symbols, 389 - bursts), _keys(symbols)
     for each in deployments:
+        await each.set_cache()
         async with clients.reader(LIVE) as live:
             start = time.perf_counter()
             each.start(clients)
@@ -70,6 +71,7 @@ async def backlog(
             await clients.publisher.publish(each.topic, minute, in_flight=len(minute))
     await clients.publisher.publish(deployments[0].topic, [])
     for each in deployments:
+        await each.set_cache()
         async with clients.reader(LIVE) as live, clients.reader(*CLOSES) as closes:
             each.start(clients)
             await read_keys(live, _keys(symbols))  # the state that it resumes with
@@ -136,6 +138,7 @@ async def _close(clients: Clients, deployment: Deployment, minute: list[Keyed]) 
 
         await trade(islice(other, 100))
         await deployment.until_idle()
+        await deployment.set_cache()
         closing = asyncio.create_task(close())
         while not closing.done():
             await asyncio.sleep(0.1)

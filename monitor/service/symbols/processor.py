@@ -115,7 +115,7 @@ class SymbolProcessor:
                     written.result()
                 if self._store.database.is_postgres:
                     written = writer.submit(self._write, changes, outgoing, self._stored_offsets)
-                else:  # SQLite works in this process, where a second thread only contends
+                else:  # SQLite works in this process, so a second thread would fight for the GIL
                     self._write(changes, outgoing, self._stored_offsets)
             if written:
                 written.result()
