@@ -118,21 +118,26 @@ class Estimator:
             for row in figures.tolist()
         ]
 
+    def rows(
+        self, returns: Floats, volumes: Floats, drifts: Floats, minutes: int
+    ) -> list[Estimate]:
+        """The estimates of windows of one length; `returns` and `volumes` have a row for each."""
+        length, flat = returns.shape[1], returns.ravel()
+        starts = np.arange(len(returns)) * length
+        # The triples that reach into a neighbour are a window's first two, which no fit reads.
+        series = flat, triple_products(flat), volumes.ravel()
+        return self.windows(*series, starts, starts + length, drifts, minutes)
+
     def window(self, returns: Floats, volumes: Floats, drift: float, minutes: int) -> Estimate:
         """The estimate of a single window."""
-        bounds = np.array([0]), np.array([len(returns)])
-        triples = triple_products(returns)
-        return self.windows(returns, triples, volumes, *bounds, np.array([drift]), minutes)[0]
+        return self.rows(returns[None], volumes[None], np.array([drift]), minutes)[0]
 
     def sessions(self, sessions: Sequence[tuple[Floats, Floats, float]]) -> list[Estimate]:
         """The estimates of whole sessions, each given as its returns, volumes and drift."""
         estimates: list[Estimate] = []
         for minutes, run in groupby(sessions, lambda session: len(session[0])):
             returns, volumes, drifts = map(np.array, zip(*run, strict=True))
-            starts, flat = np.arange(len(drifts)) * minutes, returns.ravel()
-            # The triples that reach into a neighbour are a window's first two, which no fit reads.
-            series = flat, triple_products(flat), volumes.ravel()
-            estimates += self.windows(*series, starts, starts + minutes, drifts, minutes)
+            estimates += self.rows(returns, volumes, drifts, minutes)
         return estimates
 
     def at_close(self, estimate: Estimate, drift: float, steps: int, seed: str) -> Estimate:

@@ -8,7 +8,7 @@ import numpy as np
 from monitor.risk.arrays import Floats, Ints
 from monitor.risk.estimator import MIN_RETURNS, Estimator
 from monitor.risk.method import Method, Quality
-from monitor.risk.path import SUSPECT_MOVE, triple_products
+from monitor.risk.path import SUSPECT_MOVE
 
 STALE_MINUTES = 15
 
@@ -51,7 +51,6 @@ class Window:
     @classmethod
     def graded(cls, returns: Floats, volumes: Floats, minutes: int, method: Method) -> "Window":
         """Each symbol is judged by the rules for its own estimate, and by its latest bar."""
-        count, length = returns.shape
         has_bar = ~np.isnan(volumes)
         status = np.where(has_bar[:, -STALE_MINUTES:].any(axis=1), Status.OK, Status.STALE)
         status[np.abs(returns).max(axis=1) > SUSPECT_MOVE] = Status.SUSPECT_PRICES
@@ -60,9 +59,7 @@ class Window:
             return window
         # The grade does not depend on the fit, so the cheapest one serves.
         grader = Estimator(replace(method, filter="iid", estimator="rrm"))
-        series = returns.ravel(), triple_products(returns.ravel()), volumes.ravel()
-        starts = np.arange(count) * length
-        estimates = grader.windows(*series, starts, starts + length, np.zeros(count), minutes)
+        estimates = grader.rows(returns, volumes, np.zeros(len(returns)), minutes)
         grades = {Quality.PARTIAL: Status.PARTIAL, Quality.INSUFFICIENT: Status.INSUFFICIENT}
         own = [grades.get(estimate.quality, Status.OK) for estimate in estimates]
         return replace(window, status=np.maximum(status, own))
