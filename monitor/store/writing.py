@@ -14,16 +14,14 @@ from monitor.engine.history import by_year
 from monitor.engine.results import DailyResult
 from monitor.engine.state import ChangeSet, SymbolState
 from monitor.kafka.messages import Outgoing
-from monitor.store import bulk, schema
+from monitor.store import bulk, queries, schema
 from monitor.store.leases import FencedError
 
 Values = dict[str, Any]
 _CHANGES_AT_ONCE = 500
 _SYMBOL: sa.BindParameter[str] = sa.bindparam("of_symbol")
 _DAY: sa.BindParameter[date] = sa.bindparam("day")
-_STORED_COUNT = sa.select(sa.func.count()).where(
-    schema.symbols.c.symbol.in_(sa.bindparam("symbols", expanding=True))
-)
+_STORED_COUNT = sa.select(sa.func.count()).where(schema.symbols.c.symbol.in_(queries.SYMBOLS))
 _STATE_COLUMNS = (*SymbolState.__struct_fields__, "settings", "summary")
 _pack = msgspec.msgpack.Encoder().encode
 
